@@ -1,0 +1,38 @@
+"""The `lakeice` command. Its modules import the heavy libraries only inside a command."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+import signal
+import sys
+from types import FrameType
+
+from lakeice_xr.cli.app import app
+from lakeice_xr.errors import LakeIceError, UsageError
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    """Unwind as for Ctrl-C, so that locks are freed and jobs cancelled."""
+    raise SystemExit(128 + number)
+
+
+def main() -> None:
+    """Run the command line, turning expected failures into a message and an exit status."""
+    signal.signal(signal.SIGTERM, _terminate)
+    try:
+        app()
+    except LakeIceError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(
+            f"Error: {where}{error.strerror or error}. Check the path, its permissions and the "
+            "free space, then run the same command again.",
+            file=sys.stderr,
+        )
+        sys.exit(1)

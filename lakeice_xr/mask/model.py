@@ -1,0 +1,26 @@
+"""A lake mask in memory."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """The lake pixels of the grid, and which of the other cells are ocean."""
+
+    cells: NDArray[np.int64]
+    """Flat grid index of each lake pixel, ascending."""
+    water_percent: NDArray[np.uint8]
+    """Per lake pixel, 50 to 100."""
+    lake_id: NDArray[np.int64]
+    """Per lake pixel, positive."""
+    names: dict[int, str]
+    """By lake id, for the lakes that have one."""
+    ocean: NDArray[np.bool_]
+    """The whole grid, (y, x)."""
+    source: str
+    """Where the mask comes from, with its credit."""

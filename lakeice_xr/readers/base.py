@@ -1,0 +1,71 @@
+"""The one shape in which every reader hands over a granule."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Pass = Literal["afternoon", "morning", "ascending", "descending", "both"]
+
+#: Takes latitudes and longitudes of one shape (any strides; fills and NaN allowed) and returns
+#: the flat C-order indices of those that may lie near a lake. It allows `POSITION_SLACK_KM` for
+#: positions that the reader has yet to correct.
+Near = Callable[[NDArray[Any], NDArray[Any]], NDArray[np.intp]]
+
+POSITION_SLACK_KM = 6.0
+
+
+@dataclass(frozen=True, slots=True)
+class Granule:
+    """What a file's name and directory entry tell, without opening it."""
+
+    path: str
+    format: str
+    """Name of the reader."""
+    sensor: str
+    """One of `lakeice_xr.sensors.SENSORS`."""
+    start: datetime
+    """No scan is earlier (UTC, naive)."""
+    end: datetime
+    """No scan is later."""
+    orbit: str
+    """The same for all versions and copies of one granule."""
+    rank: tuple[int, ...]
+    """Of two files that hold the same scan, the one of lower rank is used."""
+    size: int
+    mtime_ns: int
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which samples a reader is to return."""
+
+    overpass: Pass = "afternoon"
+    min_tb_k: float = 50.0
+    max_tb_k: float = 330.0
+    edge_samples: int = 14
+    """Samples dropped at the start of each AE_L2A scan."""
+    near: Near | None = None
+    """None keeps samples everywhere. Hashable, and the same object from day to day."""
+
+
+@dataclass(frozen=True)
+class Swath:
+    """The valid 36.5 GHz H samples of one granule."""
+
+    scan_time: NDArray[np.datetime64]
+    """UTC, in ms, of every usable scan of the chosen pass, near a lake or not."""
+    scan: NDArray[np.intp]
+    """For each sample, its index in `scan_time`."""
+    lat: NDArray[np.float64]
+    lon: NDArray[np.float64]
+    """From -180 to 180."""
+    tb: NDArray[np.float32]
+    """Kelvin."""
+    spacing_km: float | None = None
+    """Distance between samples, where the file says so and the sensor does not imply it."""

@@ -1,0 +1,7 @@
+"""The [phenology] section."""
+
+from lakeice_xr.settings.base import Section
+
+
+class PhenologySettings(Section):
+    """Ice dates and trends."""
