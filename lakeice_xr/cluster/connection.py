@@ -1,0 +1,116 @@
+"""Choosing a cluster, and watching it while work runs."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lakeice_xr.errors import LakeIceError, UsageError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from lakeice_xr.settings.cluster import ClusterSettings
+
+Say = Callable[[str], None]
+
+CONNECT_TIMEOUT_S = 10
+REMINDER_S = 300
+"""How often a wait for workers is mentioned again."""
+
+
+@dataclass(frozen=True)
+class Connection:
+    """A dask client, and the means to learn that waiting on it has become pointless."""
+
+    client: Client
+    _tend: Callable[[], None]
+
+    def check(self) -> None:
+        """Replace lost workers, or raise LakeIceError if the work cannot finish.
+
+        Call it about once a second while waiting, and before reporting a cancelled future.
+        """
+        if self.client.status != "running":
+            raise LakeIceError(
+                "The connection to the dask scheduler was lost. Finished work is kept: "
+                "run the same command again."
+            )
+        self._tend()
+
+
+@contextmanager
+def connect(settings: ClusterSettings, *, log_dir: Path, say: Say) -> Iterator[Connection]:
+    """Yield a connection to `settings.scheduler`, the current dask client, or a new cluster.
+
+    What is started here is closed on every way out. Workers may come up later.
+    """
+    if settings.scheduler:
+        with _dial(settings.scheduler) as client:
+            yield _borrow(client, say)
+    elif current := _current_client():
+        yield _borrow(current, say)
+    else:
+        with start(settings, log_dir=log_dir, say=say) as connection:
+            yield connection
+
+
+def start(
+    settings: ClusterSettings, *, log_dir: Path, say: Say
+) -> AbstractContextManager[Connection]:
+    """Start a cluster of `settings.kind`."""
+    from lakeice_xr.cluster.local import local_cluster
+
+    return local_cluster(settings, log_dir=log_dir, say=say)
+
+
+def _current_client() -> Client | None:
+    from distributed import Client
+
+    try:
+        client = Client.current()
+    except ValueError:
+        return None
+    return client if client.status == "running" else None
+
+
+def _dial(address: str) -> Client:
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=CONNECT_TIMEOUT_S)
+    except ValueError as error:
+        raise UsageError(
+            f"The scheduler address {address!r} is not of the form tcp://HOST:PORT: {error}"
+        ) from error
+    except (OSError, TypeError, RuntimeError) as error:
+        raise LakeIceError(
+            f"Cannot connect to the dask scheduler at {address}: {error.__cause__ or error}. "
+            "Check the address and that the scheduler is up. For tls://, name the credentials "
+            "under distributed.comm.tls in dask's configuration."
+        ) from error
+
+
+def _borrow(client: Client, say: Say) -> Connection:
+    """Use a cluster that someone else keeps alive."""
+    address = client.scheduler.address
+    say(f"Using the dask cluster at {address}.")
+    if any(threads > 1 for threads in client.nthreads().values()):
+        say("Its workers have several threads. Processes of one thread each read granules faster.")
+    next_look = time.monotonic() + 5
+
+    def tend() -> None:
+        nonlocal next_look
+        if time.monotonic() < next_look:
+            return
+        with suppress(OSError):  # a lost scheduler shows in the client's status
+            idle = not client.nthreads()
+            if idle:
+                say(f"The dask scheduler at {address} has no workers. Waiting for one.")
+            next_look = time.monotonic() + (REMINDER_S if idle else 30)
+
+    return Connection(client, tend)

@@ -1,0 +1,112 @@
+"""Worker processes on this machine.
+
+They are plain subprocesses. Unlike those of `multiprocessing`, which dask's nannies use, they do
+not run the user's script again, so it needs no `__main__` guard.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from dask.system import CPU_COUNT
+from distributed import Client
+
+from lakeice_xr.cluster.connection import Connection, Say
+from lakeice_xr.cluster.scheduler import LOOPBACK, announce, scheduler
+from lakeice_xr.cluster.worker import WORKER_ENVIRONMENT
+from lakeice_xr.errors import LakeIceError
+from lakeice_xr.files import write_bytes
+from lakeice_xr.settings.cluster import ClusterSettings
+
+ROUNDS_OF_DEATHS = 3
+"""Give up when every worker has died this many times and none has joined meanwhile."""
+
+
+class _Workers:
+    """A fixed number of worker processes, which share one log."""
+
+    def __init__(self, log: IO[bytes], log_dir: Path, say: Say) -> None:
+        self.log, self.say = log, say
+        self.log_path = log_dir / f"local-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.log"
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self.orders = b""
+        self.deaths = 0
+
+    def spawn(self) -> subprocess.Popen[bytes]:
+        path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+        return subprocess.Popen(
+            [sys.executable, "-P", "-X", "faulthandler", "-m", "lakeice_xr.cluster.worker"],
+            env=os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": path},
+            stdin=subprocess.PIPE,
+            stdout=self.log,
+            stderr=self.log,
+            bufsize=0,
+        )
+
+    def instruct(self, process: subprocess.Popen[bytes]) -> None:
+        assert process.stdin
+        with suppress(OSError):  # it has died already, which `tend` will find
+            process.stdin.write(self.orders)
+
+    def tend(self, joined: int) -> None:
+        """Replace dead workers, given how many workers have ever joined the scheduler."""
+        for index, process in enumerate(self.processes):
+            if (status := process.poll()) is None:
+                continue
+            how = f"signal {-status}" if status < 0 else f"exit status {status}"
+            self.log.seek(0)
+            text = self.log.read()
+            with suppress(OSError):
+                write_bytes(self.log_path, text)
+            if self.deaths - joined >= ROUNDS_OF_DEATHS * len(self.processes):
+                tail = "\n".join(text.decode(errors="replace").splitlines()[-10:])
+                raise LakeIceError(
+                    f"Local workers die as they start ({how}). {self.log_path} ends:\n{tail}"
+                )
+            self.deaths += 1
+            self.say(f"A worker died ({how}) and is being replaced. Log: {self.log_path}")
+            _end(process)
+            self.processes[index] = self.spawn()
+            self.instruct(self.processes[index])
+
+    def close(self) -> None:
+        # Tasks write aside and rename, so there is nothing to wait for.
+        for process in self.processes:
+            process.kill()
+        for process in self.processes:
+            _end(process)
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    assert process.stdin
+    process.stdin.close()
+    process.wait()
+
+
+@contextmanager
+def local_cluster(settings: ClusterSettings, *, log_dir: Path, say: Say) -> Iterator[Connection]:
+    """Run a scheduler in this process and single-threaded workers beside it, all on loopback."""
+    count = settings.workers or CPU_COUNT
+    with ExitStack() as stack:
+        workers = _Workers(stack.enter_context(tempfile.TemporaryFile("a+b")), log_dir, say)
+        stack.callback(workers.close)
+        for _ in range(count):
+            workers.processes.append(workers.spawn())
+        hub = stack.enter_context(scheduler(host=LOOPBACK))
+        client = stack.enter_context(Client(hub.cluster))
+        stack.callback(workers.close)  # first, so that the scheduler has no one to wait for
+        orders = {"address": hub.cluster.scheduler_address, "security": None}
+        workers.orders = json.dumps(orders).encode() + b"\n"
+        for process in workers.processes:
+            workers.instruct(process)
+        announce(hub, f"{count} local worker{'s' * (count > 1)}", say)
+        yield Connection(client, lambda: workers.tend(len(hub.joined)))

@@ -1,0 +1,88 @@
+"""The dask scheduler and its dashboard, which run in a thread of the driver."""
+
+from __future__ import annotations
+
+import getpass
+import logging
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from distributed import Scheduler, SchedulerPlugin, SpecCluster
+from tornado.web import Application, RequestHandler
+
+from lakeice_xr.cluster.connection import Say
+
+LOOPBACK = "127.0.0.1"
+
+
+class _Arrivals(SchedulerPlugin):
+    def __init__(self) -> None:
+        self.names: list[str] = []
+
+    def add_worker(self, scheduler: Scheduler, worker: str) -> None:
+        self.names.append(str(scheduler.workers[worker].name))
+
+
+@dataclass(frozen=True)
+class Hub:
+    """A running scheduler."""
+
+    cluster: SpecCluster
+    joined: list[str]
+    """The name of every worker that has ever joined."""
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Keep dask's log off the terminal: what matters in it reaches the user as an error."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "bokeh", "tornado")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextmanager
+def scheduler(**options: Any) -> Iterator[Hub]:
+    """Run a scheduler with no workers, and its dashboard on a free port of loopback."""
+    arrivals = _Arrivals()
+    options = {"port": 0, "dashboard_address": f"{LOOPBACK}:0", **options}
+    spec = {"cls": Scheduler, "options": options | {"dashboard": False, "plugins": [arrivals]}}
+    with _silenced(), SpecCluster(scheduler=spec, security=options.get("security")) as cluster:
+        _serve_dashboard_on_demand(cluster.scheduler)
+        yield Hub(cluster, arrivals.names)
+
+
+def _serve_dashboard_on_demand(scheduler: Scheduler) -> None:
+    """Load bokeh at the first visit, which most runs never get: it costs half a second."""
+    applications = scheduler.http_application.applications
+
+    class FirstVisit(RequestHandler):
+        def get(self) -> None:
+            from distributed.dashboard.scheduler import connect
+
+            if placeholder in applications:
+                applications.remove(placeholder)
+                connect(scheduler.http_application, scheduler.http_server, scheduler, prefix="")
+            self.redirect("/status")
+
+    placeholder = Application([(r"/(?:status)?", FirstVisit)])
+    applications.append(placeholder)
+
+
+def announce(hub: Hub, what: str, say: Say) -> None:
+    """Tell the user what was started, and how to watch it."""
+    port = hub.cluster.scheduler.http_server.port
+    try:
+        login = f"{getpass.getuser()}@"
+    except (KeyError, OSError):  # a container's user may have no name
+        login = ""
+    say(f"Started {what}. Dashboard: http://{LOOPBACK}:{port}/status")
+    say(f"From another machine: ssh -N -L {port}:{LOOPBACK}:{port} {login}{socket.gethostname()}")

@@ -1,0 +1,75 @@
+"""One worker process of the local cluster, and the environment that every worker gets.
+
+The driver writes one line of JSON to standard input once its scheduler is up, and then holds the
+pipe open. The worker ends when the pipe closes, so it cannot outlive even a SIGKILLed driver.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import gc
+import importlib
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+from contextlib import suppress
+
+WORKER_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "NUMBA_NUM_THREADS": "1",
+    "NUMEXPR_NUM_THREADS": "1",
+    "BLOSC_NTHREADS": "1",
+    "GDAL_NUM_THREADS": "1",
+    "ZARR_THREADING__MAX_WORKERS": "1",
+    # Workers hold no results that they could spill, so a paused one would never resume.
+    "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
+
+TASKS_MODULE = "lakeice_xr.workflow.tasks"
+
+
+def _follow_driver(orders: queue.Queue[str]) -> None:
+    for line in sys.stdin:
+        orders.put(line)
+    os._exit(0)
+
+
+async def _serve(address: str, security: dict[str, str] | None) -> None:
+    from distributed import Security, Worker
+
+    async with Worker(
+        address,
+        nthreads=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        memory_limit=0,
+        death_timeout=60,
+        security=Security(**security) if security else None,
+    ) as worker:
+        await worker.finished()
+
+
+def main() -> None:
+    """Load the libraries while the driver starts its scheduler, then work for it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
+    orders: queue.Queue[str] = queue.Queue()
+    threading.Thread(target=_follow_driver, args=(orders,), daemon=True).start()
+    gc.disable()  # imports make much that lasts and little garbage
+    importlib.import_module("distributed")
+    with suppress(ImportError):  # the first task reports it to the user
+        importlib.import_module(TASKS_MODULE)
+    gc.freeze()
+    gc.enable()
+    asyncio.run(_serve(**json.loads(orders.get())))
+    os._exit(0)  # without waiting for a task that is still running
+
+
+if __name__ == "__main__":
+    main()
