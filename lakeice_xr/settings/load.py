@@ -1,0 +1,143 @@
+"""Settings from what a folder remembers, a TOML file and flags, in rising priority."""
+
+from __future__ import annotations
+
+import copy
+import difflib
+import json
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from lakeice_xr.errors import UsageError
+from lakeice_xr.settings.model import Settings
+from lakeice_xr.text import read_text
+
+Model = TypeVar("Model", bound=BaseModel)
+Tree = dict[str, Any]
+
+
+def load_settings(
+    config: Path | None,
+    overrides: Mapping[str, Any] | None = None,
+    remembered: Mapping[str, Any] | None = None,
+) -> Settings:
+    """Return the settings in effect.
+
+    A section of the file replaces the remembered section whole, so that a deleted line goes back
+    to its default. An override, nested or under a dotted key, replaces that one setting.
+    """
+    tree = copy.deepcopy(dict(remembered or {}))
+    if config is not None:
+        tree |= _anchored(_read(config), config.absolute().parent)
+    given = _anchored(_nested(overrides or {}), Path.cwd())
+    region = given.get("region")
+    if isinstance(region, dict) and {"lakes", "bbox"} & region.keys():
+        given["region"] = {"lakes": [], "bbox": None} | region  # one region replaces the other
+    _merge(tree, given)
+    return validated(Settings, tree, where=f"{config}: " if config else "")
+
+
+def parse_assignments(assignments: Iterable[str] | None) -> Tree:
+    """Turn ``["retrieval.alpha=0.01"]`` into overrides. Values are TOML, bare text or `none`."""
+    overrides: Tree = {}
+    for assignment in assignments or ():
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise UsageError(f"--set {assignment}: write KEY=VALUE, as in retrieval.alpha=0.01")
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            overrides[key] = None if text.lower() == "none" else text
+    return _nested(overrides)
+
+
+def validated(model: type[Model], tree: Mapping[str, Any], where: str = "") -> Model:
+    """Build a model without converting types, or raise a UsageError that names each fault."""
+    try:
+        # JSON mode takes lists for tuples and text for dates and paths, but not text for numbers.
+        return model.model_validate_json(json.dumps(tree, default=_plain), strict=True)
+    except ValidationError as error:
+        faults = dict.fromkeys(_explain(model, fault) for fault in error.errors())
+        raise UsageError(
+            f"{where}{'; '.join(faults)}. `lakeice config` lists the settings."
+        ) from None
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return list(value) if isinstance(value, range | set) else str(value)
+
+
+def _explain(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        known = _keys(model)
+        close = [name for name in known if name.rpartition(".")[2] == fault["loc"][-1]]
+        close = close or difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.7)
+        return f"unknown setting {key}" + (f" (did you mean {close[0]}?)" if close else "")
+    cause = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    value = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
+    return f"setting {key}{value}: {cause[0].lower()}{cause[1:]}"
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    keys = list(model.model_fields)
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            keys += [f"{name}.{key}" for key in _keys(type(field.default))]
+    return keys
+
+
+def _read(config: Path) -> Tree:
+    if not config.exists():
+        raise UsageError(f"{config}: no such settings file. `lakeice config` prints one to edit.")
+    try:
+        return tomllib.loads(read_text(config))
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(
+            f"{config}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
+            "point, and a path with backslashes 'single quotes'."
+        ) from None
+
+
+def _nested(overrides: Mapping[str, Any]) -> Tree:
+    tree: Tree = {}
+    for key, value in overrides.items():
+        *sections, name = key.split(".")
+        branch = {name: copy.deepcopy(value)}
+        for section in reversed(sections):
+            branch = {section: branch}
+        _merge(tree, branch)
+    return tree
+
+
+def _merge(tree: Tree, other: Tree) -> None:
+    for key, value in other.items():
+        if value and isinstance(value, dict) and isinstance(tree.get(key), dict):
+            _merge(tree[key], value)
+        else:
+            tree[key] = value
+
+
+def _anchored(tree: Tree, base: Path) -> Tree:
+    """Make the paths absolute, so that they hold in later commands and on workers."""
+
+    def absolute(path: Any) -> Any:
+        if not isinstance(path, str | os.PathLike):
+            return path
+        return os.path.normpath(base / Path(path).expanduser())
+
+    for table, key in ((tree, "output"), (tree, "cache"), (tree.get("region"), "mask")):
+        if isinstance(table, dict) and key in table:
+            table[key] = absolute(table[key])
+    table = tree.get("input")
+    if isinstance(table, dict) and "paths" in table:
+        paths = table["paths"] if isinstance(table["paths"], list | tuple) else [table["paths"]]
+        table["paths"] = [absolute(path) for path in paths]
+    return tree
