@@ -1,0 +1,114 @@
+"""The mask and the chosen region, kept in the cache so that tasks carry only a path."""
+
+from __future__ import annotations
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from lakeice_xr import codes
+from lakeice_xr.errors import StoreError
+from lakeice_xr.files import digest, write_bytes
+from lakeice_xr.grid import GRID
+from lakeice_xr.mask.model import Mask
+from lakeice_xr.store.shards import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A mask, and which of its lake pixels are worked on. The vectors are of those pixels."""
+
+    mask: Mask
+    selected: Array
+
+    @cached_property
+    def cells(self) -> Array:
+        return self.mask.cells[self.selected].astype("<i8")  # type: ignore[no-any-return]
+
+    @cached_property
+    def water_percent(self) -> Array:
+        return self.mask.water_percent[self.selected]  # type: ignore[no-any-return]
+
+    @cached_property
+    def lake_id(self) -> Array:
+        return self.mask.lake_id[self.selected]  # type: ignore[no-any-return]
+
+    @cached_property
+    def lonlat(self) -> tuple[Array, Array]:
+        return GRID.lonlat(self.cells)
+
+    @cached_property
+    def background(self) -> Array:
+        """The map (y, x) before any retrieval: ocean, land, and lakes as not retrieved."""
+        image = np.where(self.mask.ocean, np.int16(codes.OCEAN), np.int16(codes.LAND))
+        image.flat[self.mask.cells] = codes.NOT_RETRIEVED
+        image.flags.writeable = False
+        return image
+
+    @cached_property
+    def pixels_key(self) -> str:
+        """A fingerprint of what gridding depends on."""
+        return digest(self.cells.tobytes())
+
+    @cached_property
+    def key(self) -> str:
+        """A fingerprint of everything."""
+        return digest(b"".join(array.tobytes() for array in self._arrays().values()))
+
+    def _arrays(self) -> dict[str, Array]:
+        text = json.dumps({"names": sorted(self.mask.names.items()), "source": self.mask.source})
+        return {
+            "cells": self.mask.cells.astype("<i8"),
+            "water_percent": self.mask.water_percent.astype("u1"),
+            "lake_id": self.mask.lake_id.astype("<i8"),
+            "selected": self.selected.astype(bool),
+            "ocean": np.packbits(self.mask.ocean),
+            "text": np.frombuffer(text.encode(), "u1"),
+        }
+
+    def save(self, path: Path) -> None:
+        """Write the domain under `path`, whose stem is its key, unless it stands there whole."""
+        try:
+            _read(path)
+        except StoreError:
+            buffer = io.BytesIO()
+            np.savez_compressed(buffer, **self._arrays())  # type: ignore[arg-type]
+            write_bytes(path, buffer.getvalue())
+
+
+def _read(path: Path) -> Domain:
+    try:
+        with np.load(io.BytesIO(path.read_bytes())) as saved:
+            text = json.loads(saved["text"].tobytes())
+            mask = Mask(
+                cells=saved["cells"],
+                water_percent=saved["water_percent"],
+                lake_id=saved["lake_id"],
+                names=dict(text["names"]),
+                ocean=np.unpackbits(saved["ocean"]).view(bool).reshape(GRID.shape),
+                source=text["source"],
+            )
+            domain = Domain(mask, saved["selected"])
+        if domain.key == path.stem:
+            return domain
+    except (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile, zlib.error):
+        pass
+    raise StoreError(
+        f"{path}, the record's copy of its lake mask, is missing or damaged. Restore it from a "
+        "backup, or let `lakeice run` (`lakeice import` for an imported record) write it again."
+    )
+
+
+#: Each process reads a domain once. The file's name is its checksum, so it cannot go stale.
+load_domain = lru_cache(maxsize=2)(_read)
+
+
+def check_domain(path: Path) -> None:
+    """Raise a StoreError unless the file is whole."""
+    _read(path)

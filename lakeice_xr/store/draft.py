@@ -1,0 +1,100 @@
+"""Making a year's store: shards are staged, and the whole then takes the old store's place.
+
+Staged shards are named by what they hold or were made from, so a task that runs twice, or a
+worker that outlives its driver, cannot put other data under a name that a later run expects.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import shutil
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lakeice_xr.files import write_bytes
+from lakeice_xr.store import shards
+from lakeice_xr.store.schema import VARIABLES, Kind, write_sealed
+from lakeice_xr.store.shards import Array
+from lakeice_xr.store.year import MANIFEST, SOURCES, retired
+
+#: A file's size and checksums, as the manifest lists them.
+Entry = dict[str, Any]
+
+_OUR_NAMES = {MANIFEST, SOURCES, "zarr.json", "time", "year", "x", "y", "spatial_ref", "sensor"}
+
+
+def stage_shard(staging: Path, variable: str, values: Array, cells: Array) -> Entry:
+    """Write stored values (step, pixel) as a shard in `staging`."""
+    shard = shards.encode(values, cells, VARIABLES[variable])
+    entry = _entry(shard) | {"tail": shards.tail_checksum(shard)}
+    write_bytes(staged_path(staging, entry), shard)
+    return entry
+
+
+def staged_path(staging: Path, entry: Entry) -> Path:
+    return staging / f"{entry['sha256'][:32]}.shard"
+
+
+def assemble(
+    staging: Path,
+    kind: Kind,
+    year: int,
+    manifest: dict[str, Any],
+    shard_files: Mapping[str, tuple[Path, Entry]],
+    other_files: Mapping[str, bytes] | None = None,
+) -> Path:
+    """Put a whole store together in `staging`, from shards that stay where they are too.
+
+    `manifest` holds ``recipe``, ``domain``, ``days``, ``sensors`` and ``simulated``.
+    """
+    from lakeice_xr.store.metadata import metadata_files  # zarr is slow to import
+
+    draft = staging / f"{uuid.uuid4().hex}.draft"
+    entries = {}
+    for name, data in (metadata_files(kind, year, manifest) | dict(other_files or {})).items():
+        write_bytes(draft / name, data)
+        entries[name] = _entry(data)
+    for name, (source, entry) in shard_files.items():
+        try:
+            os.link(source, draft / name)
+        except OSError:  # a file system without hard links
+            write_bytes(draft / name, source.read_bytes())
+        entries[name] = entry
+    write_sealed(draft / MANIFEST, manifest | {"kind": kind, "year": year, "files": entries})
+    return draft
+
+
+def install(draft: Path, path: Path) -> None:
+    """Let an assembled store replace the one at `path`. Readers see one or the other, whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.exists():
+        _clear_retired(path)
+        path.rename(retired(path))
+    draft.rename(path)
+    _clear_retired(path)
+
+
+def recover(path: Path) -> None:
+    """Tidy up after a writer that died while installing. The caller holds the year's lock."""
+    if retired(path).exists() and not path.exists():
+        retired(path).rename(path)
+    _clear_retired(path)
+
+
+def _clear_retired(path: Path) -> None:
+    old = retired(path)
+    if not old.exists():
+        return
+    (old / MANIFEST).unlink(missing_ok=True)
+    for item in old.iterdir():
+        ours = item.name in _OUR_NAMES or item.name in VARIABLES
+        if not ours and not (path / item.name).exists():
+            item.rename(path / item.name)
+    shutil.rmtree(old, ignore_errors=True)  # NFS keeps files that a reader has open
+
+
+def _entry(data: bytes) -> Entry:
+    return {"size": len(data), "sha256": hashlib.sha256(data).hexdigest()}

@@ -1,0 +1,139 @@
+"""An output folder: where everything lies, and the settings that it remembers."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lakeice_xr.errors import LakeIceError, StoreError, UsageError
+from lakeice_xr.store.domain import Domain, load_domain
+from lakeice_xr.store.schema import Kind, read_sealed, write_sealed
+from lakeice_xr.store.year import YearStore
+
+MARKER = "lakeice.json"
+#: The subfolders that a run writes in. Anything else in the folder is left alone.
+OWNED = ("cache", "geotiff", "phenology", "reports")
+
+
+@dataclass(frozen=True)
+class Folder:
+    """The paths of an output folder. Nothing in it names the folder itself, so it can move."""
+
+    path: Path
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Folder:
+        """Return an output folder that exists."""
+        folder = cls(Path(path).expanduser().absolute())
+        if not folder.exists():
+            raise LakeIceError(
+                f"{path} is not an output folder of lakeice: it has no {MARKER}. Check the path, "
+                "or make one with `lakeice run`, `lakeice import` or `lakeice demo`."
+            )
+        folder.marker()
+        return folder
+
+    def exists(self) -> bool:
+        return (self.path / MARKER).exists()
+
+    def require_ours(self) -> None:
+        """Refuse a folder in which a run could overwrite someone else's files."""
+        if self.path.exists() and not self.path.is_dir():
+            raise UsageError(f"{self.path} is a file: give a folder as the output")
+        places = (self.path / name for name in OWNED)
+        taken = [p for p in places if p.exists() and (not p.is_dir() or any(p.iterdir()))]
+        if taken and not self.exists():
+            raise LakeIceError(
+                f"{taken[0]} holds files that lakeice did not write ({self.path} has no {MARKER}). "
+                "Nothing was changed. Choose another output folder, or move them away."
+            )
+
+    def marker(self) -> dict[str, Any]:
+        """Return ``settings``, ``domain`` and ``imported`` as the last command left them."""
+        if not self.exists():
+            return {}
+        content = read_sealed(self.path / MARKER)
+        if content is None:
+            if not (self.path / MARKER).stat().st_size:
+                return {}
+            raise StoreError(
+                f"{self.path / MARKER} is damaged or has been edited. Restore it, or empty it and "
+                "repeat the first `lakeice run` with its inputs and settings: the cache is kept."
+            )
+        return content
+
+    def remembered(self) -> dict[str, Any]:
+        """Return the settings of the last command."""
+        return self.marker().get("settings", {})  # type: ignore[no-any-return]
+
+    def remember(self, settings: dict[str, Any], domain: Domain, imported: bool = False) -> None:
+        """Claim the folder, and keep the settings and the domain for later commands."""
+        content = {"settings": settings, "domain": domain.key, "imported": imported}
+        marker = self.marker()
+        if any(marker.get(key) != value for key, value in content.items()):
+            write_sealed(self.path / MARKER, content)
+        domain.save(self.domain_path(domain.key))
+
+    @property
+    def tb_owner(self) -> Folder:
+        """The folder whose Tb cube this one uses: itself, unless it borrows a cache."""
+        borrowed = self.remembered().get("cache")
+        return Folder.open(borrowed) if borrowed else self
+
+    def domain_path(self, key: str) -> Path:
+        return self.path / "cache" / "domains" / f"{key}.npz"
+
+    def domain(self, key: str) -> Domain:
+        return load_domain(self.domain_path(key))
+
+    def store_path(self, kind: Kind, year: int) -> Path:
+        return self.path / "cache" / kind / f"{year}.zarr"
+
+    def store(self, kind: Kind, year: int) -> YearStore | None:
+        return YearStore.open(self.store_path(kind, year), kind, year)
+
+    def years(self, kind: Kind) -> list[int]:
+        """Return the years that have a store."""
+        return _years(self.path / "cache" / kind, r"(\d{4})\.(?:zarr|old)")
+
+    def margin_path(self, owner: int, year: int) -> Path:
+        """Where `owner` keeps days of its neighbour `year` that the cube lacks."""
+        return self.path / "cache" / "margins" / str(owner) / f"{year}.zarr"
+
+    def staging(self, stage: str, year: int | str) -> Path:
+        """Where a stage keeps unfinished work. It exists only while there is some."""
+        return self.path / "cache" / "staging" / f"{stage}-{year}"
+
+    def unfinished(self, stage: str) -> list[int]:
+        """Return the years in which a stage has begun and not ended."""
+        return _years(self.path / "cache" / "staging", stage + r"-(\d{4})")
+
+    def receipt_path(self, name: int | str) -> Path:
+        """Where the record of a year's GeoTIFFs, or of another product, is kept."""
+        return self.path / "cache" / "receipts" / f"{name}.json"
+
+    def exported_years(self) -> list[int]:
+        return _years(self.path / "cache" / "receipts", r"(\d{4})\.json")
+
+    @property
+    def locks(self) -> Path:
+        return self.path / "cache" / "locks"
+
+    @property
+    def geotiff(self) -> Path:
+        return self.path / "geotiff"
+
+    @property
+    def phenology(self) -> Path:
+        return self.path / "phenology"
+
+    def skipped_report(self, year: int) -> Path:
+        return self.path / "reports" / f"skipped_granules_{year}.csv"
+
+
+def _years(folder: Path, pattern: str) -> list[int]:
+    names = (item.name for item in folder.iterdir()) if folder.is_dir() else ()
+    return sorted({int(match[1]) for name in names if (match := re.fullmatch(pattern, name))})

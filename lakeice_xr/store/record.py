@@ -1,0 +1,143 @@
+"""All years of one cube, read as vectors of lake pixels."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lakeice_xr.errors import LakeIceError, StoreError
+from lakeice_xr.science.calendar import Days, year_days, years_of
+from lakeice_xr.settings import parse_years
+from lakeice_xr.store.domain import Domain
+from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.schema import VARIABLES, Kind, unpack
+from lakeice_xr.store.shards import BLOCK_DAYS, Array
+from lakeice_xr.store.window import changed_tb
+from lakeice_xr.store.year import Shard, YearStore
+
+Years = str | int | Iterable[int] | None
+
+
+@dataclass(frozen=True)
+class Span:
+    """Some days of a daily variable and their shards: small enough to hand to a task."""
+
+    variable: str
+    length: int
+    pieces: tuple[tuple[Shard, slice | Array, slice | Array], ...]
+    """Each shard, its steps that are wanted, and their places among the days."""
+
+    @classmethod
+    def of(cls, stores: dict[int, YearStore], variable: str, days: Days) -> Span:
+        years = years_of(days)
+        blocks, steps = np.divmod((days - days.astype("datetime64[Y]")).astype(int), BLOCK_DAYS)
+        pieces = []
+        for year, block in sorted(set(zip(years.tolist(), blocks.tolist(), strict=True))):
+            if year in stores:
+                places = np.flatnonzero((years == year) & (blocks == block))
+                shard = stores[year].shard(variable, block)
+                pieces.append((shard, _as_slice(steps[places]), _as_slice(places)))
+        return cls(variable, days.size, tuple(pieces))
+
+    def read(self, cells: Array) -> Array:
+        """Return kelvin or codes (pixel, day). With no store, a day is NaN or not retrieved."""
+        layout = VARIABLES[self.variable]
+        stored = np.full((cells.size, self.length), layout.fill, layout.dtype)
+        for shard, steps, places in self.pieces:
+            stored[:, places] = shard.read(cells)[:, steps]
+        return unpack(self.variable, stored)
+
+
+def _as_slice(index: Array) -> slice | Array:
+    return slice(int(index[0]), int(index[-1]) + 1) if (np.diff(index) == 1).all() else index
+
+
+@dataclass(frozen=True)
+class Record:
+    """The whole years of a folder's Tb or ice cube."""
+
+    folder: Folder
+    kind: Kind
+    stores: dict[int, YearStore]
+
+    @classmethod
+    def open(cls, out: str | os.PathLike[str], kind: Kind, years: Years = None) -> Record:
+        """Open the years that hold data. Sizes are checked now, and contents as they are read."""
+        folder = Folder.open(out)
+        folder = folder.tb_owner if kind == "tb" else folder
+        wanted = None if years is None else parse_years(years)
+        stage, stores = "grid" if kind == "tb" else "retrieve", {}
+        for year in folder.years(kind):
+            if (wanted is None or year in wanted) and (store := folder.store(kind, year)):
+                store.check(deep=False)
+                stores[year] = store
+        remedy = f"`lakeice run --output {folder.path}` makes it"
+        unfinished = [y for y in folder.unfinished(stage) if y not in stores]
+        for year in unfinished:
+            if wanted is not None and year in wanted:
+                raise StoreError(f"the {stage} stage of {year} is unfinished: {remedy} whole.")
+        stores = {year: store for year, store in stores.items() if store.days}
+        if not stores:
+            cube = "Tb" if kind == "tb" else "ice states"
+            if kind == "tb" and folder.marker().get("imported"):
+                remedy = "an imported record has only ice states"
+            which = f" among {years}" if wanted else ""
+            raise LakeIceError(f"{folder.path} holds no whole year of {cube}{which}: {remedy}.")
+        record = cls(folder, kind, stores)
+        doubts = record._doubts()
+        if unfinished and wanted is None:
+            doubts.append(f"the unfinished years {unfinished} are left out")
+        for doubt in doubts:
+            warnings.warn(f"{doubt}: see `lakeice status {folder.path}`", stacklevel=3)
+        return record
+
+    def _doubts(self) -> list[str]:
+        recipes = [store.recipe for store in self.stores.values()]
+        keys = ("pixels", "gridding", "retrieval")
+        mixed = [key for key in keys if any(r.get(key) != recipes[0].get(key) for r in recipes)]
+        doubts = [f"the years differ in their {' and '.join(mixed)}"] if mixed else []
+        if self.kind == "ice":
+            try:
+                owner = self.folder.tb_owner
+                stale = [year for year, store in self.stores.items() if changed_tb(owner, store)]
+            except LakeIceError:  # the states stay readable when their Tb is not
+                stale = []
+            doubts += [f"the ice states of {stale} are older than their Tb"] if stale else []
+        return doubts
+
+    @cached_property
+    def days(self) -> Days:
+        """Every day of the stored years, from the record's first observed day to its last."""
+        held = [day for store in self.stores.values() for day in store.days]
+        days = np.concatenate([year_days(year) for year in self.stores])
+        return days[(days >= np.datetime64(min(held))) & (days <= np.datetime64(max(held)))]  # type: ignore[no-any-return]
+
+    @property
+    def sensors(self) -> Array:
+        """The sensor of each of `days`, or an empty string."""
+        known = {day: name for store in self.stores.values() for day, name in store.sensors.items()}
+        return np.array([known.get(day, "") for day in self.days.astype(str).tolist()])
+
+    @property
+    def simulated(self) -> bool:
+        return any(store.manifest["simulated"] for store in self.stores.values())
+
+    def domain(self, year: int | None = None) -> Domain:
+        """Return the mask and region of one year, by default the last."""
+        return self.folder.domain(self.stores[year or max(self.stores)].manifest["domain"])
+
+    def read(self, cells: Any, days: Days | None = None) -> Array:
+        """Return Tb or ice states (day, pixel) of lake pixels, by default on all `days`."""
+        variable = "tb" if self.kind == "tb" else "ice_state"
+        days = self.days if days is None else np.asarray(days, "datetime64[D]")
+        return Span.of(self.stores, variable, days).read(np.asarray(cells)).T
+
+    def level(self, variable: str, year: int, cells: Any) -> Array:
+        """Return one year's threshold or reference level of lake pixels."""
+        return self.stores[year].shard(variable, 0).read(np.asarray(cells))[:, 0]

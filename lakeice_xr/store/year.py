@@ -1,0 +1,152 @@
+"""Reading one year's store. Its manifest says what a whole year holds, so damage is an error."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from lakeice_xr.errors import StoreError
+from lakeice_xr.files import file_digest
+from lakeice_xr.store import shards
+from lakeice_xr.store.schema import VARIABLES, Kind, read_sealed, shard_name
+from lakeice_xr.store.shards import Array
+
+MANIFEST = "manifest.json"
+SOURCES = "sources.json"
+
+
+def retired(path: Path) -> Path:
+    """Return where a store stands for the moment in which its successor takes its name."""
+    return path.with_suffix(".old")
+
+
+def _places(path: Path) -> tuple[Path, ...]:
+    """Where to look, in turn, while a writer may be between its two renames."""
+    return (path, retired(path), path)
+
+
+def damage(path: Path, kind: Kind, year: int, what: str) -> StoreError:
+    """Return the error for a damaged store, with its remedy."""
+    out = next((parent.parent for parent in path.parents if parent.name == "cache"), "OUT")
+    stage, store = ("grid", "Tb") if kind == "tb" else ("retrieve", "ice")
+    owner = path.parent.name if path.parent.parent.name == "margins" else year
+    return StoreError(
+        f"the {store} store of {year} is damaged: {what} in {path}. Restore it from a backup, or "
+        f"remake it with `lakeice {stage} --output {out} --years {owner} --force`."
+    )
+
+
+@dataclass(frozen=True)
+class Shard:
+    """All that a task needs to read one shard."""
+
+    store: Path
+    kind: Kind
+    year: int
+    variable: str
+    block: int
+    checksum: int | None
+    """None where the manifest lists no shard, as no day of the block has a value."""
+
+    def read(self, cells: Array) -> Array:
+        """Return the stored values (pixel, step)."""
+        layout, name = VARIABLES[self.variable], shard_name(self.variable, self.block)
+        if self.checksum is None:
+            return np.full((cells.size, layout.depth), layout.fill, layout.dtype)
+        try:
+            with self._open(name) as file:
+                return shards.decode(file, self.checksum, cells, layout)
+        except shards.BadShard:
+            what = f"{name} has changed since the store was opened (if by a run, open it again)"
+            raise damage(self.store, self.kind, self.year, what) from None
+
+    def _open(self, name: str) -> BinaryIO:
+        for place in _places(self.store):
+            try:
+                return (place / name).open("rb")
+            except FileNotFoundError:
+                continue
+        raise damage(self.store, self.kind, self.year, f"{name} is missing")
+
+
+@dataclass(frozen=True)
+class YearStore:
+    """A whole year of Tb or of ice states."""
+
+    path: Path
+    kind: Kind
+    year: int
+    manifest: dict[str, Any]
+
+    @classmethod
+    def open(cls, path: Path, kind: Kind, year: int) -> YearStore | None:
+        """Return the store, or None if none has been made."""
+        for place in _places(path):
+            manifest = read_sealed(place / MANIFEST)
+            if manifest is not None:
+                if (manifest["kind"], manifest["year"]) != (kind, year):
+                    raise damage(path, kind, year, "another store's files are")
+                return cls(path, kind, year, manifest)
+            if place == path and path.exists() and read_sealed(path / MANIFEST) is None:
+                raise damage(path, kind, year, f"{MANIFEST} is missing or altered")
+        return None
+
+    @property
+    def days(self) -> dict[str, str]:
+        """A fingerprint of each observed day (Tb) or mapped day (ice), by ISO date."""
+        return self.manifest["days"]  # type: ignore[no-any-return]
+
+    @property
+    def sensors(self) -> dict[str, str]:
+        """The sensor of each observed day."""
+        return self.manifest["sensors"]  # type: ignore[no-any-return]
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """What the store was made from."""
+        return self.manifest["recipe"]  # type: ignore[no-any-return]
+
+    @property
+    def checksum(self) -> str:
+        """Changes whenever anything in the store does."""
+        return str(self.manifest["checksum"])
+
+    def file(self, name: str) -> Path:
+        """Return the path of one of the store's files."""
+        found = (place / name for place in _places(self.path) if (place / name).exists())
+        return next(found, self.path / name)
+
+    def shard(self, variable: str, block: int) -> Shard:
+        entry = self.manifest["files"].get(shard_name(variable, block))
+        return Shard(self.path, self.kind, self.year, variable, block, entry and entry["tail"])
+
+    def sources(self) -> dict[str, Any]:
+        """Return which granules each day was gridded from."""
+        if fault := self._fault(SOURCES, deep=True):
+            raise damage(self.path, self.kind, self.year, fault)
+        return json.loads(self.file(SOURCES).read_bytes())  # type: ignore[no-any-return]
+
+    def check(self, deep: bool = True) -> None:
+        """Raise a StoreError unless every file is there, whole and, if `deep`, unaltered."""
+        faults = [fault for name in self.manifest["files"] if (fault := self._fault(name, deep))]
+        if not faults:
+            return
+        successor = YearStore.open(self.path, self.kind, self.year)
+        if successor and successor.checksum != self.checksum:  # another run has just replaced it
+            return successor.check(deep)
+        more = f" (and {len(faults) - 1} more files)" if len(faults) > 1 else ""
+        raise damage(self.path, self.kind, self.year, faults[0] + more)
+
+    def _fault(self, name: str, deep: bool) -> str | None:
+        entry, path = self.manifest["files"][name], self.file(name)
+        if not path.is_file():
+            return f"{name} is missing"
+        if (size := path.stat().st_size) != entry["size"]:
+            return f"{name} has {size} bytes in place of {entry['size']}"
+        if deep and file_digest(path) != entry["sha256"]:
+            return f"{name} has been altered"
+        return None
