@@ -17,8 +17,8 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
 }
+_LEGACY = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or zip archive",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -83,7 +83,5 @@ def _decode(data: bytes) -> str:
     even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
     if max(even, odd) > len(data[:4096]) / 8 and min(even, odd) < max(even, odd) / 8:
         return data.decode("utf-16-be" if even > odd else "utf-16-le")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    # Byte by byte, since a UTF-8 file may have had a line added in a legacy editor.
+    return data.decode("utf-8", errors="surrogateescape").translate(_LEGACY)

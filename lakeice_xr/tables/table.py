@@ -1,0 +1,210 @@
+"""The one table reader: it finds the separator and the header, and hands out cells as text."""
+
+from __future__ import annotations
+
+import csv
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from lakeice_xr.errors import UsageError
+from lakeice_xr.tables.cells import key, tidy
+from lakeice_xr.text import read_text
+
+T = TypeVar("T")
+
+HEADER_WITHIN_LINES = 500
+_SEPARATORS = "\t;,| "
+# A spreadsheet's errors, such as #N/A and #REF!, are cells.
+_COMMENT = re.compile(r"\s*(```|#(?!N/A|[A-Z/0]+[!?]))")
+_SUMMARY = {"total", "totals", "grandtotal", "sum", "mean", "average", "median"}
+
+
+@dataclass
+class Table:
+    """A rectangle of trimmed cells, which remembers where in the file each row was."""
+
+    path: str
+    title: str
+    """Whatever stands above the header."""
+    header: list[str]
+    rows: list[list[str]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    _noted: dict[str, list[int]] = field(default_factory=dict)
+
+    def find(self, names: Iterable[str]) -> int | None:
+        """Return the column with the first of these keys that the header has."""
+        for name in names:
+            if found := [i for i, cell in enumerate(self.header) if key(cell) == name]:
+                return self.only(found)
+        return None
+
+    def only(self, columns: Sequence[int]) -> int:
+        """Return the first of some columns that could each be meant, if they all agree."""
+        if any(self.column(i) != self.column(columns[0]) for i in columns[1:]):
+            names = " and ".join(f"{self.header[i]!r} (column {i + 1})" for i in columns)
+            raise UsageError(f"{self.path}: {names} could each be meant. Rename all but one.")
+        return columns[0]
+
+    def column(self, index: int) -> list[str]:
+        """Return a column's cells."""
+        return [row[index] for row in self.rows]
+
+    def parse(self, index: int, parser: Callable[[str], T]) -> list[T]:
+        """Return a column's values. A ValueError of the parser is reported with its place."""
+        cells = self.column(index)
+        values: dict[str, T] = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                values[cell] = parser(cell)
+            except ValueError as error:
+                raise self.fault(cells.index(cell), index, str(error)) from None
+        return [values[cell] for cell in cells]
+
+    def fault(self, row: int, column: int, cause: str) -> UsageError:
+        """Return the error for one cell."""
+        name = self.header[column] or column + 1
+        cell = self.rows[row][column][:60]
+        return UsageError(f"{self.path}, line {self.lines[row]}, column {name}: {cell!r} {cause}.")
+
+    def note(self, line: int, what: str) -> None:
+        """Record something that was left out, and why."""
+        self._noted.setdefault(what, []).append(line)
+
+    @property
+    def notes(self) -> list[str]:
+        """One sentence for each kind of thing left out, with its count and its first lines."""
+        notes = []
+        for what, noted in self._noted.items():
+            lines = sorted(set(noted))
+            where = ", ".join(map(str, lines[:3])) + (", ..." if lines[3:] else "")
+            notes.append(f"{what}: {len(noted)}, on line{'s' if lines[1:] else ''} {where}")
+        return notes
+
+
+def read_table(
+    path: str | os.PathLike[str], score: Callable[[list[str]], int], wanted: str
+) -> Table:
+    """Read a table whose header is the first line to which `score` gives its highest mark.
+
+    A mark of 0 rules a line out. `wanted` describes the header, for when there is none.
+    """
+    lines = read_text(path).split("\n")
+    if not any(line.strip() for line in lines):
+        raise UsageError(f"{path}: is empty. Save or export it again.")
+    heads = [
+        (at, separator, _split(line, separator))
+        for at, line in enumerate(lines[:HEADER_WITHIN_LINES])
+        for separator in _SEPARATORS
+        if separator in line.strip() and not (separator == " " and re.search("[,;]", line))
+    ]
+
+    def rank(head: tuple[int, str, list[str]]) -> tuple[bool, int, bool]:
+        # A title may hold the same words, but split by spaces, or into fewer cells than the rows.
+        at, separator, cells = head
+        below = next((line for line in lines[at + 1 : at + 20] if line.strip()), "")
+        return separator != " ", score(cells), len(cells) >= len(_split(below, separator)) > 1
+
+    if not (candidates := [head for head in heads if score(head[2])]):
+        raise UsageError(f"{path}: found no header with {wanted}. {_describe(heads)}")
+    start, separator, header = max(candidates, key=rank)
+    table = Table(str(path), tidy(" ".join(lines[:start])), header)
+    for line, row in _rows(table, lines, start + 1, separator):
+        first = next(cell for cell in row if cell)
+        if first in header and row == header:
+            continue  # files joined end to end
+        if first.lower().replace(" ", "").rstrip(":") in _SUMMARY:
+            table.note(line, "Rows left out (total or mean)")
+        else:
+            table.rows.append(row)
+            table.lines.append(line)
+    _take_units(table)
+    if not table.rows:
+        raise UsageError(f"{path}: has a header (line {start + 1}) but no rows. Export it again.")
+    _square(table, separator)
+    return table
+
+
+def _prepare(line: str, separator: str) -> str:
+    if separator == " ":
+        return " ".join(line.split())
+    # Strict parsing catches an unclosed quote, but would also refuse padding after a closed one.
+    return re.sub(rf'" +(?=[{separator}]|$)', '"', line) if '"' in line else line
+
+
+def _split(line: str, separator: str) -> list[str]:
+    line = _prepare(line.lstrip("# ")[:100_000], separator)
+    return [
+        tidy(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    ]
+
+
+def _describe(heads: list[tuple[int, str, list[str]]]) -> str:
+    """Show the line that looks most like a header: the first of the widest."""
+    if not heads:
+        return "It has a single column."
+    at, _, cells = max(heads, key=lambda head: (head[1] != " ", sum(map(bool, head[2]))))
+    return f"Line {at + 1} has: {', '.join(cells)[:300]}. Check the names of the columns."
+
+
+def _rows(
+    table: Table, lines: list[str], start: int, separator: str
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row that is not empty, with its line number."""
+    done = start  # lines that whole rows have used up
+
+    def feed() -> Iterator[str]:
+        for at in range(start, len(lines)):
+            if at == done and _COMMENT.match(lines[at]):  # never inside a quoted cell
+                if "#" in lines[at]:
+                    table.note(at + 1, "Rows left out (comment)")
+                yield "\n"
+            else:
+                yield _prepare(lines[at], separator) + "\n"
+
+    reader = csv.reader(feed(), delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        for cells in reader:
+            if any(row := [tidy(cell) for cell in cells]):
+                yield done + 1, row
+            done = start + reader.line_num
+    except csv.Error:
+        raise UsageError(
+            f"{table.path}, line {done + 1}: a quotation mark is not closed, or a cell is far too "
+            "long. Correct the line."
+        ) from None
+
+
+def _take_units(table: Table) -> None:
+    """Move a row of units, which is a first row without a number, into the header."""
+    if len(table.rows) < 2 or any(re.search(r"(?<![^\W_])\d", cell) for cell in table.rows[0]):
+        return
+    table.note(table.lines.pop(0), "Rows taken as units")
+    for i, unit in enumerate(table.rows.pop(0)[: len(table.header)]):
+        if unit:
+            table.header[i] += f" [{unit.strip('()[]')}]"
+
+
+def _square(table: Table, separator: str) -> None:
+    """Give each row the header's width, unless that could put a cell under the wrong name."""
+    header = table.header
+    if separator == " " and len(table.rows[0]) == len(header) + 1:
+        header.insert(0, "")  # row labels under an empty corner, as R and GLERL write them
+    while not header[-1]:
+        header.pop()
+    width = len(header)
+    for line, row in zip(table.lines, table.rows, strict=True):
+        if any(row[width:]) or (separator == " " and len(row) < width):
+            remedy = {
+                ",": "With decimal commas, separate the cells by semicolons; quote text that "
+                "holds a comma",
+                " ": "Where spaces separate the cells, none may be empty (write NA) or hold a "
+                "space",
+            }.get(separator, "Give every column a name")
+            raise UsageError(
+                f"{table.path}, line {line}: has {len(row)} cells, but the header names {width}. "
+                f"{remedy}."
+            )
+        row[width:] = [""] * (width - len(row))
