@@ -10,7 +10,7 @@ from pathlib import Path
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.tables.cells import is_missing, key, number
-from lakeice_xr.tables.dates import DateOrder, Day, has_time, month_number, read_time
+from lakeice_xr.tables.dates import Day, has_time, month_number, read_time
 from lakeice_xr.tables.seasons import NAME
 from lakeice_xr.tables.series import by_date
 from lakeice_xr.tables.table import Table
@@ -38,9 +38,7 @@ def is_by_winter(header: list[str]) -> bool:
     return years >= max(2, len(others)) and not any(re.search(r"\d", cell) for cell in others)
 
 
-def read_cover(
-    table: Table, lake: str | None, order: DateOrder | None
-) -> list[tuple[str, date, float]]:
+def read_cover(table: Table, lake: str | None, order: str | None) -> list[tuple[str, date, float]]:
     """Return the name, date and percent of each observation."""
     lakes: dict[str, Values] = defaultdict(list)
     if not is_by_date(table.header):
@@ -89,7 +87,7 @@ def _percent(cell: str) -> float:
     return value
 
 
-def _by_date(table: Table, order: DateOrder | None) -> Values:
+def _by_date(table: Table, order: str | None) -> Values:
     column = table.find(_PERCENT)
     assert column is not None
     values = table.parse(column, _percent)

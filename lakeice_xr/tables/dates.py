@@ -5,13 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.tables.cells import is_missing, key, whole
 from lakeice_xr.tables.table import Table
-
-DateOrder = Literal["dmy", "mdy"]
 
 #: Keys of a column of dates.
 TIME = (
@@ -107,11 +105,11 @@ def _readings(cell: str, short_years: bool = False) -> tuple[Day, Day] | None:
 
 
 def read_dates(
-    table: Table, columns: Sequence[int], order: DateOrder | None, *, short_years: bool = False
+    table: Table, columns: Sequence[int], order: str | None, *, short_years: bool = False
 ) -> list[list[Day | None]]:
     """Return some columns of dates, which are taken to share one order of day and month."""
     if order not in (None, "dmy", "mdy"):
-        raise UsageError(f"date_order must be 'dmy' or 'mdy', not {order!r}.")
+        raise UsageError(f"The date order {order!r} is unknown. Give dmy or mdy.")
     parsed = [table.parse(i, lambda cell: _readings(cell, short_years)) for i in columns]
     proof: dict[str, tuple[int, int]] = {}
     for column, pairs in zip(columns, parsed, strict=True):
@@ -178,7 +176,7 @@ def _holds_dates(table: Table, column: int) -> bool:
     return False
 
 
-def read_time(table: Table, order: DateOrder | None, *, satellite: bool) -> list[date | None]:
+def read_time(table: Table, order: str | None, *, satellite: bool) -> list[date | None]:
     """Return each row's date, from whichever columns hold it.
 
     A `satellite` record is kept by UTC day, and is short enough for two-digit years.

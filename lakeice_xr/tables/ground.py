@@ -11,7 +11,6 @@ import pandas as pd
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.tables.cover import is_by_date, is_by_winter, read_cover
-from lakeice_xr.tables.dates import DateOrder
 from lakeice_xr.tables.seasons import count_events, read_seasons
 from lakeice_xr.tables.table import read_table
 
@@ -44,7 +43,7 @@ class Ground:
 
 
 def read_ground(
-    path: str | os.PathLike[str], *, lake: str | None = None, date_order: DateOrder | None = None
+    path: str | os.PathLike[str], *, lake: str | None = None, date_order: str | None = None
 ) -> Ground:
     """Read observed ice dates or ice cover, in any layout of docs/tables.md.
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.tables.cells import degrees, is_missing, key, letters, whole
-from lakeice_xr.tables.dates import DateOrder, Day, read_dates, read_split_dates
+from lakeice_xr.tables.dates import Day, read_dates, read_split_dates
 from lakeice_xr.tables.table import Table
 
 T = TypeVar("T")
@@ -59,7 +59,7 @@ def count_events(header: list[str]) -> int:
     )
 
 
-def read_seasons(table: Table, lake: str | None, order: DateOrder | None) -> list[Season]:
+def read_seasons(table: Table, lake: str | None, order: str | None) -> list[Season]:
     """Return one season for each site and ice year, and note the rows that are left out."""
     rivers = _optional(table, ["lakeorriver"], lambda cell: letters(cell) in ("r", "river"), False)
     froze = _optional(table, ["froze", "frozen"], _yes_or_no, None)
@@ -88,7 +88,7 @@ def read_seasons(table: Table, lake: str | None, order: DateOrder | None) -> lis
             f"{table.path}: ice-off comes before ice-on in {swapped} rows. A row must hold one "
             "winter, not one calendar year; check also that the columns are not swapped."
         )
-    return [season for _, rows in sorted(groups.items()) if (season := _one_season(table, rows))]
+    return [one for _, rows in sorted(groups.items()) if (one := _one_season(table, rows))]
 
 
 def _optional(table: Table, names: Sequence[str], parser: Callable[[str], T], absent: T) -> list[T]:
@@ -105,16 +105,14 @@ def _yes_or_no(cell: str) -> bool | None:
     return word[0] in "yt1"
 
 
-def _events(
-    table: Table, order: DateOrder | None, froze: list[bool | None]
-) -> list[list[Day | None]]:
+def _events(table: Table, order: str | None, froze: list[bool | None]) -> list[list[Day | None]]:
     """Return the ice-on and ice-off of each row. Words such as "no ice" go into `froze`."""
     columns = [table.find(_spellings(events)) for events in (_ON, _OFF)]
     present = [column for column in columns if column is not None]
     for at, row in enumerate(table.rows):
-        for column in present:
-            if letters(row[column]) in _NO_ICE:
-                row[column], froze[at] = "", False
+        for i in present:
+            if letters(row[i]) in _NO_ICE:
+                row[i], froze[at] = "", False
     dates = dict(zip(present, read_dates(table, present, order), strict=True))
     found = []
     for column, events, name in zip(columns, (_ON, _OFF), ("ice-on", "ice-off"), strict=True):

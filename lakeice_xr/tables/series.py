@@ -14,7 +14,7 @@ import xarray as xr
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.tables.cells import key, letters, number
-from lakeice_xr.tables.dates import DateOrder, has_time, read_time
+from lakeice_xr.tables.dates import has_time, read_time
 from lakeice_xr.tables.table import Table, read_table
 
 MIN_TB_K, MAX_TB_K = 50.0, 330.0
@@ -24,7 +24,7 @@ _NOT_KELVIN = re.compile(r"[(\[](°|deg\w*)? ?(c|f|celsius|fahrenheit)[)\]]", re
 
 
 def read_series(
-    path: str | os.PathLike[str], column: str, *, date_order: DateOrder | None = None
+    path: str | os.PathLike[str], column: str, *, date_order: str | None = None
 ) -> xr.DataArray:
     """Read one column of brightness temperatures, with the date of each row.
 
