@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from signal import SIG_DFL
 from typing import TYPE_CHECKING
 
 from lakeice_xr.errors import LakeIceError, UsageError
@@ -35,12 +38,12 @@ class Connection:
 
         Call it about once a second while waiting, and before reporting a cancelled future.
         """
+        self._tend()
         if self.client.status != "running":
             raise LakeIceError(
                 "The connection to the dask scheduler was lost. Finished work is kept: "
                 "run the same command again."
             )
-        self._tend()
 
 
 @contextmanager
@@ -55,7 +58,7 @@ def connect(settings: ClusterSettings, *, log_dir: Path, say: Say) -> Iterator[C
     elif current := _current_client():
         yield _borrow(current, say)
     else:
-        with start(settings, log_dir=log_dir, say=say) as connection:
+        with _unwinding_on_signals(), start(settings, log_dir=log_dir, say=say) as connection:
             yield connection
 
 
@@ -63,9 +66,28 @@ def start(
     settings: ClusterSettings, *, log_dir: Path, say: Say
 ) -> AbstractContextManager[Connection]:
     """Start a cluster of `settings.kind`."""
-    from lakeice_xr.cluster.local import local_cluster
+    if settings.kind == "local":
+        from lakeice_xr.cluster.local import local_cluster
 
-    return local_cluster(settings, log_dir=log_dir, say=say)
+        return local_cluster(settings, log_dir=log_dir, say=say)
+    from lakeice_xr.cluster.jobs import job_cluster
+
+    return job_cluster(settings, log_dir=log_dir, say=say)
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Let SIGTERM and a closed terminal cancel jobs, where they would end Python on the spot."""
+
+    def unwind(number: int, frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in signal.Signals:
+                if number.name in ("SIGTERM", "SIGHUP") and signal.getsignal(number) == SIG_DFL:
+                    stack.callback(signal.signal, number, signal.signal(number, unwind))
+        yield
 
 
 def _current_client() -> Client | None:
@@ -105,7 +127,9 @@ def _borrow(client: Client, say: Say) -> Connection:
 
     def tend() -> None:
         nonlocal next_look
-        if time.monotonic() < next_look:
+        if failure := getattr(client, "failure", None):  # see `start_cluster`
+            raise failure
+        if time.monotonic() < next_look or client.status != "running":
             return
         with suppress(OSError):  # a lost scheduler shows in the client's status
             idle = not client.nthreads()

@@ -18,11 +18,10 @@ from pathlib import Path
 from typing import IO
 
 from dask.system import CPU_COUNT
-from distributed import Client
 
 from lakeice_xr.cluster.connection import Connection, Say
-from lakeice_xr.cluster.scheduler import LOOPBACK, announce, scheduler
-from lakeice_xr.cluster.worker import WORKER_ENVIRONMENT
+from lakeice_xr.cluster.scheduler import announce, counted, scheduler
+from lakeice_xr.cluster.worker import LOOPBACK, WORKER_ENVIRONMENT
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.files import write_bytes
 from lakeice_xr.settings.cluster import ClusterSettings
@@ -101,12 +100,11 @@ def local_cluster(settings: ClusterSettings, *, log_dir: Path, say: Say) -> Iter
         stack.callback(workers.close)
         for _ in range(count):
             workers.processes.append(workers.spawn())
-        hub = stack.enter_context(scheduler(host=LOOPBACK))
-        client = stack.enter_context(Client(hub.cluster))
+        hub = stack.enter_context(scheduler(settings.tls, {"host": LOOPBACK}))
         stack.callback(workers.close)  # first, so that the scheduler has no one to wait for
-        orders = {"address": hub.cluster.scheduler_address, "security": None}
+        orders = {"address": hub.cluster.scheduler_address, "tls": hub.credentials}
         workers.orders = json.dumps(orders).encode() + b"\n"
         for process in workers.processes:
             workers.instruct(process)
-        announce(hub, f"{count} local worker{'s' * (count > 1)}", say)
-        yield Connection(client, lambda: workers.tend(len(hub.joined)))
+        announce(hub, f"Started {counted(count, 'local worker')}.", say)
+        yield Connection(hub.client, lambda: workers.tend(len(hub.joined)))

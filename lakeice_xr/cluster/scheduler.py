@@ -6,16 +6,16 @@ import getpass
 import logging
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from distributed import Scheduler, SchedulerPlugin, SpecCluster
+from distributed import Client, Scheduler, SchedulerPlugin, Security, SpecCluster
 from tornado.web import Application, RequestHandler
 
 from lakeice_xr.cluster.connection import Say
-
-LOOPBACK = "127.0.0.1"
+from lakeice_xr.cluster.worker import LOOPBACK
+from lakeice_xr.errors import LakeIceError
 
 
 class _Arrivals(SchedulerPlugin):
@@ -31,6 +31,9 @@ class Hub:
     """A running scheduler."""
 
     cluster: SpecCluster
+    client: Client
+    credentials: dict[str, str] | None
+    """A worker's `ca_file`, `cert` and `key`, as PEM text."""
     joined: list[str]
     """The name of every worker that has ever joined."""
 
@@ -50,14 +53,28 @@ def _silenced() -> Iterator[None]:
 
 
 @contextmanager
-def scheduler(**options: Any) -> Iterator[Hub]:
+def scheduler(tls: bool, options: dict[str, Any]) -> Iterator[Hub]:
     """Run a scheduler with no workers, and its dashboard on a free port of loopback."""
     arrivals = _Arrivals()
+    security = Security.temporary() if tls else Security()
     options = {"port": 0, "dashboard_address": f"{LOOPBACK}:0", **options}
-    spec = {"cls": Scheduler, "options": options | {"dashboard": False, "plugins": [arrivals]}}
-    with _silenced(), SpecCluster(scheduler=spec, security=options.get("security")) as cluster:
+    options |= {"dashboard": False, "plugins": [arrivals], "security": security}
+    with ExitStack() as stack:
+        stack.enter_context(_silenced())
+        try:
+            cluster = SpecCluster(
+                scheduler={"cls": Scheduler, "options": options}, security=security
+            )
+        except RuntimeError as error:
+            raise LakeIceError(
+                f"The dask scheduler did not start: {error.__cause__ or error}. "
+                "Check cluster.interface and cluster.scheduler_options."
+            ) from error
+        stack.enter_context(cluster)
         _serve_dashboard_on_demand(cluster.scheduler)
-        yield Hub(cluster, arrivals.names)
+        client = stack.enter_context(Client(cluster))
+        credentials = security.get_tls_config_for_role("worker") if tls else None
+        yield Hub(cluster, client, credentials, arrivals.names)
 
 
 def _serve_dashboard_on_demand(scheduler: Scheduler) -> None:
@@ -84,5 +101,10 @@ def announce(hub: Hub, what: str, say: Say) -> None:
         login = f"{getpass.getuser()}@"
     except (KeyError, OSError):  # a container's user may have no name
         login = ""
-    say(f"Started {what}. Dashboard: http://{LOOPBACK}:{port}/status")
+    say(f"{what} Dashboard: http://{LOOPBACK}:{port}/status")
     say(f"From another machine: ssh -N -L {port}:{LOOPBACK}:{port} {login}{socket.gethostname()}")
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 job" or "2 jobs"."""
+    return f"{count} {noun}{'s' * (count != 1)}"

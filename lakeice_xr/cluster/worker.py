@@ -17,6 +17,8 @@ import sys
 import threading
 from contextlib import suppress
 
+LOOPBACK = "127.0.0.1"
+
 WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -41,17 +43,23 @@ def _follow_driver(orders: queue.Queue[str]) -> None:
     os._exit(0)
 
 
-async def _serve(address: str, security: dict[str, str] | None) -> None:
+async def _serve(address: str, tls: dict[str, str] | None) -> None:
     from distributed import Security, Worker
 
+    security = tls and Security(
+        require_encryption=True,
+        tls_ca_file=tls["ca_file"],
+        tls_worker_cert=tls["cert"],
+        tls_worker_key=tls["key"],
+    )
     async with Worker(
         address,
         nthreads=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
+        host=LOOPBACK,
+        dashboard_address=f"{LOOPBACK}:0",
         memory_limit=0,
         death_timeout=60,
-        security=Security(**security) if security else None,
+        security=security or None,
     ) as worker:
         await worker.finished()
 
