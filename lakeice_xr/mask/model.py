@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+MIN_WATER_PERCENT = 50
+
 
 @dataclass(frozen=True, eq=False)
 class Mask:

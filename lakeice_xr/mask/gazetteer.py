@@ -1,0 +1,31 @@
+"""The names of the large lakes, each with a point on its water."""
+
+from __future__ import annotations
+
+import csv
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Place(NamedTuple):
+    name: str
+    lat: float
+    lon: float
+    other_names: tuple[str, ...]
+
+
+@cache
+def gazetteer() -> tuple[Place, ...]:
+    """Return the entries of data/gazetteer.csv."""
+    text = (Path(__file__).with_name("data") / "gazetteer.csv").read_text(encoding="utf-8")
+    rows = csv.DictReader(line for line in text.splitlines() if not line.startswith("#"))
+    return tuple(
+        Place(
+            row["name"],
+            float(row["lat"]),
+            float(row["lon"]),
+            tuple(filter(None, (row["other_names"] or "").split("|"))),
+        )
+        for row in rows
+    )

@@ -1,0 +1,97 @@
+"""Lake ids and names for pixels that come without them."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lakeice_xr.errors import UsageError
+from lakeice_xr.grid import GRID
+from lakeice_xr.mask.builtin import builtin_mask
+from lakeice_xr.mask.model import MIN_WATER_PERCENT, Mask
+
+#: A lake that the built-in mask lacks has this id, plus the index of its first cell.
+NEW_IDS = 100_000_000
+
+
+def mask_from_pixels(
+    cells: ArrayLike, water_percent: ArrayLike, source: str, ocean: ArrayLike | None = None
+) -> Mask:
+    """Return a mask of these lake pixels, with the ids and names of the built-in lakes.
+
+    A pixel that the built-in mask has too takes its lake. Any other takes the lake of the nearest
+    such pixel that it is joined to by water, and pixels joined to none form new lakes.
+
+    Parameters
+    ----------
+    cells
+        Flat grid indices, in any order.
+    water_percent
+        50 to 100, for each cell or for all.
+    source
+        Where the pixels come from.
+    ocean
+        True where the whole grid is ocean. By default, the built-in mask's.
+    """
+    index = np.asarray(cells)
+    if index.ndim != 1 or not index.size:
+        raise UsageError(f"{source} holds no list of lake pixels.")
+    if index.dtype.kind not in "iu" or index.min() < 0 or index.max() >= GRID.size**2:
+        raise UsageError(f"{source}: cells must be integers, row * {GRID.size} + column.")
+    percent = np.asarray(water_percent)
+    if percent.shape not in ((), index.shape):
+        raise UsageError(f"{source}: {index.size} cells, but {percent.size} water percents.")
+    if not np.all((percent >= MIN_WATER_PERCENT) & (percent <= 100)):
+        raise UsageError(f"{source}: a lake pixel has {MIN_WATER_PERCENT} to 100 % water.")
+    ordered, order = np.unique(index.astype(np.int64), return_index=True)
+    if len(ordered) < len(index):
+        raise UsageError(f"{source}: a cell is listed twice.")
+
+    ids = _lake_ids(ordered)
+    present = set(ids.tolist())
+    return Mask(
+        cells=ordered,
+        water_percent=np.rint(np.broadcast_to(percent, index.shape)[order]).astype(np.uint8),
+        lake_id=ids,
+        names={id_: name for id_, name in builtin_mask().names.items() if id_ in present},
+        ocean=ocean_around(ordered, ocean),
+        source=source,
+    )
+
+
+def ocean_around(cells: NDArray[np.int64], ocean: ArrayLike | None = None) -> NDArray[np.bool_]:
+    """Return a copy of the ocean, by default the built-in one, without these lake pixels."""
+    sea = np.array(builtin_mask().ocean if ocean is None else ocean, dtype=bool)
+    if sea.shape != GRID.shape:
+        raise UsageError(f"The ocean must have the grid's shape, {GRID.shape}, not {sea.shape}.")
+    sea.flat[cells] = False
+    return sea
+
+
+def _lake_ids(cells: NDArray[np.int64]) -> NDArray[np.int64]:
+    from scipy.sparse import csgraph, csr_matrix
+
+    starts, ends, lengths = [], [], []
+    for down, right in ((0, 1), (1, -1), (1, 0), (1, 1)):
+        _, start, end = np.intersect1d(
+            cells + down * GRID.size + right, cells, assume_unique=True, return_indices=True
+        )
+        beside = cells[end] % GRID.size - cells[start] % GRID.size == right  # not round the edge
+        starts.append(start[beside])
+        ends.append(end[beside])
+        lengths.append(np.full(beside.sum(), np.hypot(down, right)))
+    edges = np.concatenate(starts), np.concatenate(ends)
+    graph = csr_matrix((np.concatenate(lengths), edges), shape=(len(cells),) * 2)
+
+    _, group = csgraph.connected_components(graph, directed=False)
+    ids = NEW_IDS + cells[np.unique(group, return_index=True)[1]][group]
+    known = builtin_mask()
+    _, shared, theirs = np.intersect1d(cells, known.cells, assume_unique=True, return_indices=True)
+    if shared.size:
+        ids[shared] = known.lake_id[theirs]
+        _, _, nearest = csgraph.dijkstra(
+            graph, directed=False, indices=shared, min_only=True, return_predecessors=True
+        )
+        joined = nearest >= 0
+        ids[joined] = ids[nearest[joined]]
+    return ids

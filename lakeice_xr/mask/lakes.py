@@ -1,0 +1,157 @@
+"""Listing the lakes of a mask, and finding one by name."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lakeice_xr.errors import UsageError
+from lakeice_xr.grid import GRID
+from lakeice_xr.mask.gazetteer import Place, gazetteer
+from lakeice_xr.mask.model import Mask
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_GENERIC = frozenset(
+    {"lake", "lac", "lago", "ozero", "oz", "reservoir", "res", "vodokhranilishche", "sea", "the"}
+)
+_SHORT = {"saint": "st", "sainte": "ste"}
+# Letters that Unicode does not split into a base and an accent, and marks inside a word.
+_LETTERS = str.maketrans("øłđð\u0131", "olddi", "'\u2019\u02bc") | {ord("æ"): "ae"}
+_SUGGESTIONS = 6
+_SAME_LAKE_M = 50_000
+
+
+def find_lake(mask: Mask, name_or_id: str | int) -> int:
+    """Return the id of the lake with this name or id.
+
+    Case, accents, punctuation and words such as "lake" do not matter, and the gazetteer's other
+    names count. Part of a name is not enough: "Slave" raises a UsageError with suggestions.
+    """
+    text = str(name_or_id).strip()
+    if text.isdecimal():
+        if len(text) < 20 and (mask.lake_id == int(text)).any():
+            return int(text)
+        raise UsageError(f"The mask has no lake with the id {text}. `lakeice lakes` lists them.")
+    names = _all_names(mask)
+    for spell in (_words, _key):  # "Lake Trout" and "Trout Lake" may be two lakes
+        wanted = spell(text)
+        found = [id_ for id_, known in names.items() if wanted and wanted in map(spell, known)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise UsageError(
+                f"{len(found)} lakes are called {text!r}: {_describe(mask, found)}. Give the id."
+            )
+    raise _unknown(mask, text, names)
+
+
+def lake_table(mask: Mask, search: str | None = None) -> pd.DataFrame:
+    """Return a row for each lake, largest first.
+
+    The columns are ``lake_id``, ``name`` (empty without one), ``pixels``, ``area_km2`` (the water
+    in those pixels), and ``lat`` and ``lon`` of a pixel near the lake's middle. `search` keeps
+    the lake with that id, or those with that text in a name, and raises a UsageError for none.
+    """
+    import pandas as pd
+
+    ids, lake, pixels = np.unique(mask.lake_id, return_inverse=True, return_counts=True)
+    row, col = np.divmod(mask.cells, GRID.size)
+    off_centre = np.hypot(*(v - (np.bincount(lake, v) / pixels)[lake] for v in (row, col)))
+    order = np.lexsort((off_centre, 100 - mask.water_percent, lake))
+    lon, lat = GRID.lonlat(mask.cells[order[np.cumsum(pixels) - pixels]])
+    table = pd.DataFrame(
+        {
+            "lake_id": ids,
+            "name": [mask.names.get(id_, "") for id_ in ids.tolist()],
+            "pixels": pixels,
+            "area_km2": np.bincount(lake, mask.water_percent) * (GRID.cell_m / 1000) ** 2 / 100,
+            "lat": lat.round(3),
+            "lon": lon.round(3),
+        }
+    )
+    if search is not None:
+        table = table[table.lake_id.isin(_search(mask, search))]
+    return table.sort_values(["area_km2", "lake_id"], ascending=[False, True], ignore_index=True)
+
+
+def _words(name: str) -> tuple[str, ...]:
+    letters = unicodedata.normalize("NFKD", name.casefold()).translate(_LETTERS)
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return tuple(_SHORT.get(word, word) for word in re.findall(r"[^\W_]+", plain))
+
+
+def _key(name: str) -> str:
+    """Return what tells a name from others: "Lac Saint-Jean" gives "stjean"."""
+    return "".join(word for word in _words(name) if word not in _GENERIC)
+
+
+@cache
+def _places() -> dict[str, list[Place]]:
+    places: dict[str, list[Place]] = {}
+    for place in gazetteer():
+        for key in {_key(name) for name in (place.name, *place.other_names)}:
+            places.setdefault(key, []).append(place)
+    return places
+
+
+def _all_names(mask: Mask) -> dict[int, list[str]]:
+    """Return each named lake's name, then the gazetteer's for a lake of that name in that place."""
+    names = {}
+    for id_, name in mask.names.items():
+        names[id_] = [name]
+        for place in _places().get(_key(name), ()):
+            x, y = GRID.project(place.lon, place.lat)
+            row, col = np.divmod(mask.cells[mask.lake_id == id_], GRID.size)
+            if (np.hypot(GRID.x[col] - x, GRID.y[row] - y) < _SAME_LAKE_M).any():
+                names[id_] += [place.name, *place.other_names]
+    return names
+
+
+def _containing(text: str, names: dict[int, list[str]]) -> list[int]:
+    spell = _key if _key(text) else lambda name: "".join(_words(name))
+    part = spell(text)
+    return [id_ for id_, known in names.items() if part and any(part in spell(n) for n in known)]
+
+
+def _search(mask: Mask, text: str) -> list[int]:
+    if text.strip().isdecimal():
+        return [find_lake(mask, text)]
+    names = _all_names(mask)
+    if found := _containing(text, names):
+        return found
+    raise _unknown(mask, text, names)
+
+
+def _unknown(mask: Mask, text: str, names: dict[int, list[str]]) -> UsageError:
+    key = _key(text)
+    likeness = {
+        id_: max(difflib.SequenceMatcher(None, key, _key(name)).ratio() for name in known)
+        for id_, known in names.items()
+    }
+    least = max(0.65, max(likeness.values(), default=0) - 0.15)
+    close = _containing(text, names) or [id_ for id_ in names if likeness[id_] >= least]
+    close.sort(key=lambda id_: -likeness[id_])
+    hint = f" Did you mean {_describe(mask, close)}?" if key and close else ""
+    return UsageError(
+        f"The mask has no lake called {text!r}.{hint} `lakeice lakes` lists the names; choose a "
+        "lake that has none by its id or with a bbox."
+    )
+
+
+def _describe(mask: Mask, ids: list[int]) -> str:
+    """Return the first few lakes with their ids and positions, which tell namesakes apart."""
+    table = lake_table(mask).set_index("lake_id").loc[ids[:_SUGGESTIONS]]
+    shown = [
+        f"{name} (id {id_}, {lat:.1f} N {abs(lon):.1f} {'W' if lon < 0 else 'E'})"
+        for id_, name, lat, lon in table[["name", "lat", "lon"]].itertuples()
+    ]
+    if len(ids) > _SUGGESTIONS:
+        shown.append(f"{len(ids) - _SUGGESTIONS} more")
+    return " or ".join(shown)
