@@ -1,0 +1,47 @@
+"""Daily lake ice maps of the Northern Hemisphere from passive microwave swaths.
+
+The names in ``__all__`` are the public interface. They are imported on first use, so that the
+command line starts at once.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from lakeice_xr._version import __version__
+from lakeice_xr.errors import LakeIceError
+
+if TYPE_CHECKING:
+    from lakeice_xr.science.retrieval import retrieve
+    from lakeice_xr.settings import RetrievalSettings
+    from lakeice_xr.store.lazy import open_cube, open_ice
+    from lakeice_xr.workflow.run import run
+
+_HOMES = {
+    "RetrievalSettings": "settings",
+    "open_cube": "store.lazy",
+    "open_ice": "store.lazy",
+    "retrieve": "science.retrieval",
+    "run": "workflow.run",
+}
+
+__all__ = [
+    "LakeIceError",
+    "RetrievalSettings",
+    "__version__",
+    "open_cube",
+    "open_ice",
+    "retrieve",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

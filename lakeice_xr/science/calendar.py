@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,7 +25,7 @@ def mapped_days(observed: NDArray[np.bool_], max_outage: int) -> NDArray[np.bool
     """Mark the days from the first observed to the last, except inside a long outage."""
     mapped = observed.copy()
     seen = np.flatnonzero(observed)
-    for before, after in zip(seen[:-1], seen[1:], strict=True):
+    for before, after in pairwise(seen):
         if after - before - 1 <= max_outage:
             mapped[before:after] = True
     return mapped

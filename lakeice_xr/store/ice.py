@@ -1,0 +1,62 @@
+"""Writing a year of ice states, whether retrieved or imported."""
+
+from __future__ import annotations
+
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lakeice_xr.files import digest
+from lakeice_xr.science.calendar import year_days
+from lakeice_xr.store import draft
+from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.schema import shard_name
+from lakeice_xr.store.shards import BLOCK_DAYS, Array
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some staged shards by name, and the fingerprints of their mapped days."""
+
+    entries: dict[str, draft.Entry]
+    days: dict[str, str] = field(default_factory=dict)
+
+
+def stage_states(
+    staging: Path, year: int, block: int, states: Array, mapped: Array, cells: Array
+) -> Part:
+    """Stage one block of uint8 states (day, pixel). `mapped` marks the days that get a map."""
+    days = year_days(year)[block * BLOCK_DAYS :]
+    entry = draft.stage_shard(staging, "ice_state", states, cells)
+    keys = {str(days[i]): digest(states[i].tobytes()) for i in np.flatnonzero(mapped)}
+    return Part({shard_name("ice_state", block): entry}, keys)
+
+
+def stage_levels(staging: Path, levels: dict[str, Array], cells: Array) -> Part:
+    """Stage the year's threshold and reference levels."""
+    return Part(
+        {
+            shard_name(name, 0): draft.stage_shard(staging, name, values[None], cells)
+            for name, values in levels.items()
+        }
+    )
+
+
+def commit_ice(folder: Folder, year: int, manifest: dict[str, Any], parts: list[Part]) -> None:
+    """Make the staged parts the year's store. The caller holds the year's lock.
+
+    `manifest` holds ``recipe``, ``domain``, ``sensors`` and ``simulated``.
+    """
+    staging = folder.staging("retrieve", year)
+    shards = {
+        name: (draft.staged_path(staging, entry), entry)
+        for part in parts
+        for name, entry in part.entries.items()
+    }
+    days = {day: key for part in parts for day, key in part.days.items()}
+    assembled = draft.assemble(staging, "ice", year, manifest | {"days": days}, shards)
+    draft.install(assembled, folder.store_path("ice", year))
+    shutil.rmtree(staging, ignore_errors=True)

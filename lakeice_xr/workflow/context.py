@@ -1,0 +1,112 @@
+"""What one command works with: its folder, its settings and its lake pixels."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.mask import load_mask, select_pixels
+from lakeice_xr.settings import Settings, load_settings
+from lakeice_xr.store.domain import Domain
+from lakeice_xr.store.folder import Folder
+
+#: The sections that shape the Tb cube, and so belong to the folder that owns it.
+_CUBE_SECTIONS = ("input", "region", "gridding")
+
+
+@dataclass(frozen=True)
+class Context:
+    """Everything that is fixed before any stage is planned."""
+
+    folder: Folder
+    tb_folder: Folder
+    """The folder itself, unless it borrows another's cache."""
+    settings: Settings
+    previous: Settings
+    """What the folder remembered before this command."""
+    domain: Domain
+    imported: bool
+
+    @classmethod
+    def load(cls, config: Path | None, overrides: Mapping[str, Any]) -> Context:
+        """Resolve the settings. Nothing is written."""
+        output = overrides.get("output") or load_settings(config, overrides).output
+        if output is None:
+            raise UsageError("no output folder: give --output, or `output` in the settings file")
+        folder = Folder(Path(output).expanduser().absolute())
+        folder.require_ours()
+        marker = folder.marker()
+        remembered = marker.get("settings", {})
+        previous = load_settings(None, remembered=remembered)
+        settings = load_settings(config, overrides, remembered)
+        imported = bool(marker.get("imported"))
+
+        tb_folder = folder
+        if settings.cache is not None:
+            tb_folder = _lender(folder, settings.cache)
+            lent = load_settings(None, remembered=tb_folder.remembered())
+            _require_same_cube(settings, previous, lent, tb_folder)
+            shared = {name: getattr(lent, name) for name in _CUBE_SECTIONS}
+            settings = settings.model_copy(update=shared | {"cache": tb_folder.path})
+            domain = tb_folder.domain(tb_folder.marker()["domain"])
+        elif marker and settings.region == previous.region and (imported or _mask_gone(settings)):
+            domain = folder.domain(marker["domain"])
+        else:
+            mask = load_mask(settings.region.mask)
+            region = settings.region
+            domain = Domain(mask, select_pixels(mask, lakes=region.lakes, bbox=region.bbox))
+        return cls(folder, tb_folder, settings, previous, domain, imported)
+
+    @property
+    def grids(self) -> bool:
+        """Tell whether this folder makes its own Tb cube."""
+        return self.tb_folder == self.folder and not self.imported
+
+    @property
+    def domain_path(self) -> Path:
+        return self.folder.domain_path(self.domain.key)
+
+    def remember(self) -> None:
+        """Keep the settings for later commands."""
+        settings = self.settings.model_dump(mode="json", exclude={"output"})
+        settings["cluster"] = self.settings.cluster.model_dump(
+            mode="json", exclude_unset=True, exclude={"scheduler"}
+        )
+        self.folder.remember(settings, self.domain, self.imported)
+
+    def command(self, stage: str, year: int | None = None) -> str:
+        """Return a command line for a message."""
+        folder = self.tb_folder if stage == "grid" else self.folder
+        return f"`lakeice {stage} --output {folder.path}{f' --years {year}' if year else ''}`"
+
+
+def _mask_gone(settings: Settings) -> bool:
+    return settings.region.mask is not None and not settings.region.mask.exists()
+
+
+def _lender(folder: Folder, path: Path) -> Folder:
+    if path.name == "cache" and not Folder(path).exists():
+        path = path.parent
+    if not Folder(path).exists():
+        raise LakeIceError(
+            f"the cache {path} is not an output folder of lakeice. If it has moved, give its new "
+            "place with --cache."
+        )
+    lender = Folder.open(path).tb_owner
+    if folder.years("tb") or lender.path.resolve() == folder.path.resolve():
+        raise UsageError(
+            f"{folder.path} has a Tb cube of its own: use --cache with a new output folder"
+        )
+    return lender
+
+
+def _require_same_cube(given: Settings, previous: Settings, lent: Settings, lender: Folder) -> None:
+    for name in _CUBE_SECTIONS:
+        if getattr(given, name) not in (getattr(previous, name), getattr(lent, name)):
+            raise UsageError(
+                f"the [{name}] settings differ from those of the cache {lender.path}, which is "
+                "only read. Leave them out, or change them in that folder."
+            )

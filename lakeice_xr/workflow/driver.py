@@ -1,0 +1,144 @@
+"""Runs steps on a dask cluster. Every step that is ready is submitted, so that years overlap."""
+
+from __future__ import annotations
+
+import queue
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from lakeice_xr.errors import LakeIceError
+from lakeice_xr.settings.cluster import ClusterSettings
+from lakeice_xr.workflow.job import Job, Step
+from lakeice_xr.workflow.progress import Reporter
+
+if TYPE_CHECKING:
+    from distributed import Future
+
+    from lakeice_xr.cluster import Connection
+
+
+@dataclass
+class _Running:
+    job: Job
+    futures: list[Future]
+    results: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def waiting(self) -> int:
+        return len(self.futures) - len(self.results)
+
+
+class Driver:
+    """Holds the cluster, which it starts only when a step has work."""
+
+    def __init__(
+        self,
+        settings: ClusterSettings,
+        log_dir: Path,
+        reporter: Reporter,
+        before_finish: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._settings, self._log_dir, self._reporter = settings, log_dir, reporter
+        self._before_finish = before_finish
+        self._stack = ExitStack()
+        self._connection: Connection | None = None
+        self._running: dict[Step, _Running] = {}
+        self._ended: queue.SimpleQueue[tuple[Step, Future]] = queue.SimpleQueue()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._running.clear()  # dropping the futures stops the work on a cluster that lives on
+        self._stack.__exit__(*error)
+
+    def run(self, steps: Iterable[Step]) -> list[Step]:
+        """Run the steps, and return those that had work. Earlier steps get workers first."""
+        waiting = list(steps)
+        priority = {step: -place for place, step in enumerate(waiting)}
+        for step in waiting:
+            self._reporter.expect(step.stage)
+        worked: list[Step] = []
+        while waiting or self._running:
+            busy = {*waiting, *self._running}
+            ready = next((step for step in waiting if busy.isdisjoint(step.after)), None)
+            if ready:
+                waiting.remove(ready)
+                self._start(ready, priority[ready])
+            else:
+                self._wait()
+            for step in [step for step, run in self._running.items() if not run.waiting]:
+                self._finish(step)
+                worked.append(step)
+        return worked
+
+    def _start(self, step: Step, priority: int) -> None:
+        job = step.start()
+        if job is None or not job.tasks:
+            self._reporter.advance(step.stage, 1, working=False)
+        if job is None:
+            return
+        futures = []
+        if job.tasks:
+            if self._connection is None:
+                from lakeice_xr.cluster import connect
+
+                self._connection = self._stack.enter_context(
+                    connect(self._settings, log_dir=self._log_dir, say=self._reporter.say)
+                )
+            client = self._connection.client
+            futures = client.compute(job.tasks, priority=priority, optimize_graph=False)
+            self._reporter.advance(step.stage, 0)
+        self._running[step] = _Running(job, futures)
+        for future in futures:
+            future.add_done_callback(lambda future: self._ended.put((step, future)))
+
+    def _wait(self) -> None:
+        """Wait until a step's last task ends, raising the error of any that fails."""
+        assert self._connection is not None
+        while True:
+            self._connection.check()
+            try:
+                step, future = self._ended.get(timeout=1)
+            except queue.Empty:
+                continue
+            run = self._running[step]
+            run.results[future.key] = self._result(step, future)
+            self._reporter.advance(step.stage, 1 / len(run.futures))
+            if not run.waiting:
+                return
+
+    def _finish(self, step: Step) -> None:
+        run = self._running.pop(step)
+        results = [run.results[future.key] for future in run.futures]
+        self._before_finish()
+        run.job.finish(results)
+        self._reporter.ended(step.stage, step.year)
+
+    def _result(self, step: Step, future: Future) -> Any:
+        from distributed import KilledWorker
+
+        assert self._connection is not None
+        again = "What was finished is kept: run the same command again."
+        try:
+            while True:  # a worker that leaves takes its results along, and they are made again
+                with suppress(TimeoutError):
+                    return future.result(timeout=5)
+                if future.status == "error":
+                    return future.result()
+                self._connection.check()
+        except KilledWorker as error:
+            name = str(error.task).rpartition("-")[0]
+            raise LakeIceError(
+                f"workers died again and again on the task {name} of {step.year}. They may lack "
+                f"memory, or a granule of that day may crash its library (try `lakeice inspect`). {again}"
+            ) from None
+        except CancelledError:
+            self._connection.check()
+            raise LakeIceError(
+                f"the cluster dropped the {step.stage} of {step.year}. {again}"
+            ) from None

@@ -1,0 +1,64 @@
+"""A bar per stage on a terminal, and plain lines in a batch log or a notebook."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections import Counter
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
+
+#: Least time between two plain lines of one stage.
+LINE_EVERY_S = 30.0
+
+
+class Reporter:
+    """Tells the user how a command is getting on, on standard error."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
+        console = Console(stderr=True, force_jupyter=False)
+        columns = ("{task.description:<10}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        self._live = console.is_terminal and sys.stderr.isatty() and not quiet
+        self._bars = Progress(*columns, console=console, refresh_per_second=4)
+        self._ids: dict[str, TaskID] = {}
+        self._total: Counter[str] = Counter()
+        self._done: dict[str, float] = {}
+        self._last_line: dict[str, float] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._ids:
+            self._bars.stop()
+
+    def say(self, text: str) -> None:
+        if self._ids:
+            self._bars.console.print(text, markup=False, highlight=False, soft_wrap=True)
+        elif not self._quiet:
+            print(text, file=sys.stderr, flush=True)
+
+    def expect(self, stage: str) -> None:
+        """Count one more step of a stage."""
+        self._total[stage] += 1
+
+    def advance(self, stage: str, steps: float, working: bool = True) -> None:
+        """Note that so much of a step is done. A stage with no work shows no bar."""
+        done = self._done[stage] = self._done.get(stage, 0) + steps
+        if self._live and working and stage not in self._ids:
+            self._bars.start()
+            self._ids[stage] = self._bars.add_task(stage, total=self._total[stage])
+        if stage in self._ids:
+            self._bars.update(self._ids[stage], completed=round(done, 6))
+        elif working:
+            now = time.monotonic()
+            if now - self._last_line.setdefault(stage, now) >= LINE_EVERY_S:
+                self._last_line[stage] = now
+                self.say(f"{stage}: {done / self._total[stage]:.0%}")
+
+    def ended(self, stage: str, year: int) -> None:
+        if not self._live:
+            self.say(f"{stage} {year}: done" if year else f"{stage}: done")
