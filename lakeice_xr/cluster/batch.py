@@ -37,16 +37,17 @@ Listing = Iterator[tuple[str, State]]
 _SLURM_ENDED = (
     "BOOT_FAIL|CANCELLED|COMPLETED|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT"
 )
-_SLURM_HOPELESS = r"PartitionTimeLimit|PartitionConfig|Max\w+PerJob|launch failed"
+_SLURM_HOPELESS = re.compile(r"PartitionTimeLimit|PartitionConfig|Max\w+PerJob|launch failed")
 
 
 def _slurm(text: str) -> Listing:
     for job, state, partition, reason in re.findall(r"(?m)^(\d+)\|(\w+)\|(.*?)\|(.*)$", text):
         # With several partitions, the reason holds for just one of them.
-        hopeless = "," not in partition and re.search(_SLURM_HOPELESS, reason)
+        hopeless = state == "PENDING" and "," not in partition and _SLURM_HOPELESS.search(reason)
         phases: dict[str, Phase] = {"RUNNING": "running", "COMPLETING": "leaving"}
-        ended = re.fullmatch(_SLURM_ENDED, state) or (state == "PENDING" and hopeless)
+        ended = hopeless or re.fullmatch(_SLURM_ENDED, state)
         words = state if reason == "None" else f"{state}, {reason}"
+        words += ", so it can never start" if hopeless else ""
         yield job, State("ended" if ended else phases.get(state, "queued"), words)
 
 

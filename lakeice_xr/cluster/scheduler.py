@@ -72,7 +72,8 @@ def scheduler(tls: bool, options: dict[str, Any]) -> Iterator[Hub]:
             ) from error
         stack.enter_context(cluster)
         _serve_dashboard_on_demand(cluster.scheduler)
-        client = stack.enter_context(Client(cluster))
+        client = Client(cluster)
+        stack.callback(client.close)  # a `with` would have to end in the thread that began it
         credentials = security.get_tls_config_for_role("worker") if tls else None
         yield Hub(cluster, client, credentials, arrivals.names)
 
