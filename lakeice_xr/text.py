@@ -44,6 +44,11 @@ def read_text(path: str | os.PathLike[str]) -> str:
     UsageError
         If the file cannot be read, is not text, or is larger than `MAX_BYTES`.
     """
+    return read_text_and_guess(path)[0]
+
+
+def read_text_and_guess(path: str | os.PathLike[str]) -> tuple[str, bool]:
+    """Return what `read_text` does, and whether some letters rest on the guess of a code page."""
     try:
         with Path(path).expanduser().open("rb") as file:
             data = file.read(MAX_BYTES + 1)  # a pipe has no size to ask for
@@ -68,11 +73,12 @@ def read_text(path: str | os.PathLike[str]) -> str:
             f"{path}: is not valid {error.encoding.upper()} at byte {error.start}: it is cut "
             f"short, or mixes encodings. {_REMEDY}"
         ) from None
-    text = text.rstrip("\x1a")  # the end-of-file mark of DOS
+    guessed = re.search("[\udc80-\udcff]", text) is not None
+    text = text.translate(_LEGACY).rstrip("\x1a")  # the end-of-file mark of DOS
     if re.search(r"[\x00-\x08\x0e-\x1a]", text):
         raise UsageError(f"{path}: holds binary data, not plain text. {_REMEDY}")
     # Files joined end to end carry a mark at each seam.
-    return re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", ""))
+    return re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", "")), guessed
 
 
 def _decode(data: bytes) -> str:
@@ -84,4 +90,4 @@ def _decode(data: bytes) -> str:
     if max(even, odd) > len(data[:4096]) / 8 and min(even, odd) < max(even, odd) / 8:
         return data.decode("utf-16-be" if even > odd else "utf-16-le")
     # Byte by byte, since a UTF-8 file may have had a line added in a legacy editor.
-    return data.decode("utf-8", errors="surrogateescape").translate(_LEGACY)
+    return data.decode("utf-8", errors="surrogateescape")

@@ -9,7 +9,7 @@ from datetime import date
 from pathlib import Path
 
 from lakeice_xr.errors import UsageError
-from lakeice_xr.tables.cells import is_missing, key, number
+from lakeice_xr.tables.cells import key, number
 from lakeice_xr.tables.dates import Day, has_time, month_number, read_time
 from lakeice_xr.tables.seasons import NAME
 from lakeice_xr.tables.series import by_date
@@ -47,9 +47,9 @@ def read_cover(table: Table, lake: str | None, order: str | None) -> list[tuple[
         lakes[lake or _lake_name(table)] = _by_date(table, order)
     else:
         spelling: dict[str, str] = {}
+        names = table.names(NAME)
         for row, value in enumerate(_by_date(table, order)):
-            name = lake if is_missing(table.rows[row][column]) else table.rows[row][column]
-            if not name:
+            if not (name := names[row] or lake):
                 raise table.fault(row, column, "names no lake. Fill in the name on every row")
             lakes[spelling.setdefault(name.casefold(), name)].append(value)
     return [

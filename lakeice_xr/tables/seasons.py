@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from datetime import date
 from itertools import pairwise
@@ -16,6 +16,7 @@ from lakeice_xr.tables.dates import Day, read_dates, read_split_dates
 from lakeice_xr.tables.table import Table
 
 T = TypeVar("T")
+Place = tuple[float, float]
 
 NAME = ("lakename", "lake", "name", "sitename", "waterbody")
 _SITE = ("lakecode", "site", "siteid", "sitecode", "station", "stationid", "lakeid")
@@ -123,43 +124,46 @@ def _events(table: Table, order: str | None, froze: list[bool | None]) -> list[l
     return found
 
 
+def _places(table: Table) -> list[Place | None]:
+    north, east = table.find(_LAT), table.find(_LON)
+    if north is None and east is None:
+        return [None] * len(table.rows)
+    if north is None or east is None:
+        raise UsageError(f"{table.path}: has only one of 'latitude' and 'longitude'. Give both.")
+    west = re.search(r"(?<![a-z])w(est)?\b|(?-i:[a-z]W\b)", table.header[east], re.IGNORECASE)
+    lats = table.parse(north, lambda cell: degrees(cell, "NS"))
+    lons = table.parse(east, lambda cell: degrees(cell, "EW", "W" if west else ""))
+    return [None if math.isnan(sum(place)) else place for place in zip(lats, lons, strict=True)]
+
+
 def _sites(table: Table, lake: str | None) -> list[tuple[str, str, float, float]]:
     """Return the site, name, latitude and longitude of each row."""
-    codes, names = (
-        _optional(table, keys, lambda cell: "" if is_missing(cell) else cell, "")
-        for keys in (_SITE, NAME)
-    )
-    north, east = table.find(_LAT), table.find(_LON)
-    if (north is None) != (east is None):
-        raise UsageError(f"{table.path}: has only one of 'latitude' and 'longitude'. Give both.")
-    places = [(math.nan, math.nan)] * len(table.rows)
-    if north is not None and east is not None:
-        west = re.search(r"(?<![a-z])w(est)?\b|(?-i:[a-z]W\b)", table.header[east], re.IGNORECASE)
-        lats = table.parse(north, lambda cell: degrees(cell, "NS"))
-        lons = table.parse(east, lambda cell: degrees(cell, "EW", "W" if west else ""))
-        places = [
-            (math.nan, math.nan) if math.isnan(lat + lon) else (lat, lon)
-            for lat, lon in zip(lats, lons, strict=True)
-        ]
-    labels = ["" if math.isnan(lat) else f"{lat:g} {lon:g}" for lat, lon in places]
-    names = [name or lake or code for name, code in zip(names, codes, strict=True)]
-    if not any(names) and not any(labels):
+    codes, places = table.names(_SITE), _places(table)
+    names = [name or lake or code for name, code in zip(table.names(NAME), codes, strict=True)]
+    if not any(names) and not any(places):
         raise UsageError(
             f"{table.path}: does not say which lake it describes. Add a column 'lake', or "
             "'latitude' and 'longitude', or name it with --lake."
         )
     # Many lakes share a name, and stations on different lakes may share a number.
-    bases = [code or name for code, name in zip(codes, names, strict=True)]
-    marks = [label or name.casefold() for label, name in zip(labels, names, strict=True)]
-    seen = Counter(
-        base for base, _ in {(b.casefold(), m) for b, m in zip(bases, marks, strict=True)}
-    )
+    labels = [code or name for code, name in zip(codes, names, strict=True)]
+    positions: dict[str, set[Place]] = defaultdict(set)
+    lakes: dict[str, set[str]] = defaultdict(set)
+    for label, name, place in zip(labels, names, places, strict=True):
+        positions[label.casefold()].update([place] if place else [])
+        lakes[label.casefold()].add(name.casefold())
     sites = []
     spelling: dict[str, str] = {}
-    for base, name, label, place in zip(bases, names, labels, places, strict=True):
-        shared = seen[base.casefold()] > 1 and (label or name != base)
-        site = f"{base} ({label or name})" if base and shared else base or label
-        sites.append((spelling.setdefault(site.casefold(), site), name, *place))
+    for label, name, place in zip(labels, names, places, strict=True):
+        known = positions[label.casefold()]
+        if label and len(known) == 1:
+            [place] = known
+        elif place:
+            label = f"{label} ({place[0]} {place[1]})" if label else f"{place[0]} {place[1]}"
+        elif len(lakes[label.casefold()]) > 1:
+            label = f"{label} ({name})"
+        lat, lon = place or (math.nan, math.nan)
+        sites.append((spelling.setdefault(label.casefold(), label), name, lat, lon))
     return sites
 
 

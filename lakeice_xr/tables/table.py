@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from lakeice_xr.errors import UsageError
-from lakeice_xr.tables.cells import key, tidy
-from lakeice_xr.text import read_text
+from lakeice_xr.tables.cells import is_missing, key, tidy
+from lakeice_xr.text import read_text_and_guess
 
 T = TypeVar("T")
 
@@ -30,6 +30,7 @@ class Table:
     title: str
     """Whatever stands above the header."""
     header: list[str]
+    guessed_code_page: bool
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     _noted: dict[str, list[int]] = field(default_factory=dict)
@@ -52,6 +53,15 @@ class Table:
         """Return a column's cells."""
         return [row[index] for row in self.rows]
 
+    def names(self, keys: Iterable[str]) -> list[str]:
+        """Return a column of names, with "" where one is missing or there is no such column."""
+        index = self.find(keys)
+        names = [""] * len(self.rows) if index is None else self.column(index)
+        for line, name in zip(self.lines, names, strict=True):
+            if self.guessed_code_page and not name.isascii():
+                self.note(line, "Names read as Windows-1252 (if wrong, save the file as UTF-8)")
+        return ["" if is_missing(name) else name for name in names]
+
     def parse(self, index: int, parser: Callable[[str], T]) -> list[T]:
         """Return a column's values. A ValueError of the parser is reported with its place."""
         cells = self.column(index)
@@ -70,7 +80,7 @@ class Table:
         return UsageError(f"{self.path}, line {self.lines[row]}, column {name}: {cell!r} {cause}.")
 
     def note(self, line: int, what: str) -> None:
-        """Record something that was left out, and why."""
+        """Record something that was left out or assumed, and why."""
         self._noted.setdefault(what, []).append(line)
 
     @property
@@ -91,7 +101,8 @@ def read_table(
 
     A mark of 0 rules a line out. `wanted` describes the header, for when there is none.
     """
-    lines = read_text(path).split("\n")
+    text, guessed = read_text_and_guess(path)
+    lines = text.split("\n")
     if not any(line.strip() for line in lines):
         raise UsageError(f"{path}: is empty. Save or export it again.")
     heads = [
@@ -102,15 +113,17 @@ def read_table(
     ]
 
     def rank(head: tuple[int, str, list[str]]) -> tuple[bool, int, bool]:
-        # A title may hold the same words, but split by spaces, or into fewer cells than the rows.
+        # A title may hold the same words, but split by spaces, or not as the rows are.
         at, separator, cells = head
         below = next((line for line in lines[at + 1 : at + 20] if line.strip()), "")
-        return separator != " ", score(cells), len(cells) >= len(_split(below, separator)) > 1
+        spare = len(_split(below, separator)) - len(cells)
+        return separator != " ", score(cells), spare in (0, separator == " ")
 
     if not (candidates := [head for head in heads if score(head[2])]):
         raise UsageError(f"{path}: found no header with {wanted}. {_describe(heads)}")
-    start, separator, header = max(candidates, key=rank)
-    table = Table(str(path), tidy(" ".join(lines[:start])), header)
+    best = max(candidates, key=rank)
+    start, separator, header = next(head for head in candidates if head[1:] == best[1:])
+    table = Table(str(path), tidy(" ".join(lines[:start])), header, guessed)
     for line, row in _rows(table, lines, start + 1, separator):
         first = next(cell for cell in row if cell)
         if first in header and row == header:
