@@ -6,16 +6,17 @@ import copy
 import difflib
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.settings.model import Settings
-from lakeice_xr.text import read_text
+from lakeice_xr.text import read_text_and_guess
 
 Model = TypeVar("Model", bound=BaseModel)
 Tree = dict[str, Any]
@@ -97,13 +98,39 @@ def _keys(model: type[BaseModel]) -> list[str]:
 def _read(config: Path) -> Tree:
     if not config.exists():
         raise UsageError(f"{config}: no such settings file. `lakeice config` prints one to edit.")
+    text, guessed = read_text_and_guess(config)
+    # What a web page or a word processor adds when settings are copied from it.
+    text = re.sub(r"\A(\s*)```\w*$|^```\s*\Z", r"\1", text, flags=re.MULTILINE)
+    text = re.sub(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|\xa0""", lambda m: m[1] or " ", text)
     try:
-        return tomllib.loads(read_text(config))
+        tree = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(
             f"{config}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
             "point, and a path with backslashes 'single quotes'."
         ) from None
+    # Western words have accents here and there; a run of them is another script, misread.
+    values = json.dumps(tree, default=str, ensure_ascii=False)
+    if guessed and (run := re.search(r"[^\0-\x7f]{3,}", values)):
+        raise UsageError(
+            f"{config}: {run[0]!r} is in a code page that cannot be told. Save the file as UTF-8."
+        )
+    return _in_own_case(Settings, tree)
+
+
+def _in_own_case(model: type[BaseModel], tree: Tree) -> Tree:
+    """Spell known keys and choices as the model does. A key given twice is left to be refused."""
+    result: Tree = {}
+    for key, value in tree.items():
+        if key.lower() in model.model_fields and key.lower() not in tree.keys() | result.keys():
+            key = key.lower()
+        if field := model.model_fields.get(key):
+            if isinstance(field.default, BaseModel) and isinstance(value, dict):
+                value = _in_own_case(type(field.default), value)
+            elif get_origin(field.annotation) is Literal and isinstance(value, str):
+                value = value.lower() if value.lower() in get_args(field.annotation) else value
+        result[key] = value
+    return result
 
 
 def _nested(overrides: Mapping[str, Any]) -> Tree:
