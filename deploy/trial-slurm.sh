@@ -30,10 +30,10 @@ wait_for() { # SECONDS COMMAND...
     done
 }
 
-running() { # DAEMON. The name is compared because a stale pid may be another process's by now.
-    [[ -s $dir/$1.pid ]] && grep -qs "^[0-9]* ($1) [^Z]" "/proc/$(<"$dir/$1.pid")/stat"
-}
-ended() { ! running "$1"; }
+pid_of() { cat "$dir/$1.pid" 2>/dev/null || echo none; }
+# DAEMON [PID]. The name is compared because a stale pid may be another process's by now.
+running() { grep -qs "^[0-9]* ($1) [^Z]" "/proc/${2:-$(pid_of "$1")}/stat"; }
+ended() { ! running "$@"; }
 node_is_idle() { [[ $(sinfo --noheader --format=%T 2>/dev/null) == idle ]]; }
 queue_is_empty() { [[ -z $(squeue --noheader 2>/dev/null) ]]; }
 
@@ -43,9 +43,10 @@ stop() {
         wait_for 20 queue_is_empty || true
     fi
     for daemon in slurmd slurmctld munged; do
-        if running $daemon; then
-            kill "$(<"$dir/$daemon.pid")"
-            wait_for 10 ended $daemon || kill -KILL "$(<"$dir/$daemon.pid")"
+        pid=$(pid_of $daemon)
+        if running $daemon "$pid"; then
+            kill "$pid"
+            wait_for 10 ended $daemon "$pid" || kill -KILL "$pid"
         fi
         rm -f "$dir/$daemon.pid"
     done

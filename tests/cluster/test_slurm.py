@@ -64,6 +64,17 @@ def test_work_starts_while_other_jobs_are_queued_and_a_failure_cancels_them(tmp_
     assert not queue()
 
 
+def test_an_adaptive_cluster_gives_back_idle_jobs_but_no_result(tmp_path, monkeypatch):
+    monkeypatch.setattr("lakeice_xr.cluster.fleet.IDLE_S", 0)
+    with connect(on_slurm(adaptive=True), log_dir=tmp_path, say=print) as connection:
+        future = connection.client.submit(os.getenv, "SLURM_JOB_ID")
+        until(future.done, connection)
+        time.sleep(1.5)
+        assert queue() == [future.result()]
+        del future
+        until(lambda: not queue(), connection)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
