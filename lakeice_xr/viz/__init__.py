@@ -1,0 +1,1 @@
+"""Plots and the explorer. The `draw_*` functions take arrays and axes, and read no file."""

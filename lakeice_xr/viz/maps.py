@@ -1,0 +1,154 @@
+"""Maps of ice states, and of any quantity per lake pixel."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Normalize, to_rgba
+from matplotlib.transforms import offset_copy
+
+from lakeice_xr import codes
+from lakeice_xr.grid import GRID
+from lakeice_xr.mask import Mask
+from lakeice_xr.viz.frame import Frame
+from lakeice_xr.viz.style import Array, class_handles, colours_of, set_heading, swatch
+
+#: Lakes of the mask for which no value was given.
+OTHER_LAKES = ("Other lakes", "#8f8c84")
+
+
+class LakeMap:
+    """A base map on some axes, framed around `cells`, whose lake pixels can be painted."""
+
+    def __init__(self, ax: Axes, mask: Mask, cells: Array, frame: Frame | None = None) -> None:
+        self.ax, self.frame = ax, frame or Frame.around(cells, mask)
+        self.frame.draw(ax, mask)
+        squares = self.frame.squares(cells)
+        self._inside = squares >= 0
+        self._squares, self._square_of = np.unique(squares[self._inside], return_inverse=True)
+        others = np.setdiff1d(self.frame.squares(mask.cells), [-1, *self._squares])
+        self._has_others = self.frame.shows(np.setdiff1d(mask.cells, cells))
+        self._has_ocean = self.frame.shows_ocean(mask)
+        self._rgba = np.zeros((*self.frame.shape, 4), np.float32)
+        self._rgba.reshape(-1, 4)[others] = to_rgba(OTHER_LAKES[1])
+        self.image = self.frame.show(ax, self._rgba, zorder=2)
+
+    def paint_states(self, states: Array) -> None:
+        """Give each square the commonest of its pixels' codes."""
+        self._paint(colours_of(self._commonest(np.asarray(states, float))))
+
+    def paint_values(self, values: Array, scale: Any, blanks: Array) -> None:
+        """Give each square its pixels' mean, or with none their commonest RGBA of `blanks`."""
+        values = np.asarray(values, float)[self._inside]
+        known = np.isfinite(values)
+        counts = np.bincount(self._square_of, known)
+        means = np.bincount(self._square_of, np.where(known, values, 0)) / np.maximum(counts, 1)
+        colours, kind = np.unique(blanks, axis=0, return_inverse=True)
+        blank = colours[self._commonest(kind.ravel())]
+        self._paint(np.where(counts[:, None] > 0, scale.to_rgba(means), blank))
+
+    def add_legend(self, handles: list[Any], ncols: int = 3) -> None:
+        """Put a legend below the map, with a note where lakes are drawn larger than they are."""
+        handles = handles + ([swatch(*OTHER_LAKES)] if self._has_others else [])
+        if not handles:
+            return
+        side = self.frame.block * GRID.cell_m / 1000
+        below = 0 if self.frame.polar else -16
+        self.ax.legend(
+            handles=handles,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=offset_copy(
+                self.ax.transAxes, self.ax.figure.figure, y=below, units="points"
+            ),
+            ncols=ncols,
+            frameon=False,
+            fontsize="small",
+            handlelength=1.2,
+            columnspacing=1.4,
+            title=f"Lakes are drawn in squares of {side:g} km" if self.frame.block > 1 else None,
+            title_fontsize="x-small",
+        )
+
+    def add_class_legend(self, shown: Array) -> None:
+        """Add the legend of the codes in `shown`, land, and ocean if there is any."""
+        ground = [codes.LAND] + [codes.OCEAN] * self._has_ocean
+        self.add_legend(class_handles([*np.unique(shown), *ground]))
+
+    def _commonest(self, values: Array) -> Array:
+        kinds, kind = np.unique(values[self._inside], return_inverse=True)
+        votes = np.zeros((self._squares.size, kinds.size), int)
+        np.add.at(votes, (self._square_of, kind), 1)
+        return kinds[votes.argmax(axis=1)]  # type: ignore[no-any-return]
+
+    def _paint(self, colours: Array) -> None:
+        self._rgba.reshape(-1, 4)[self._squares] = colours
+        self.image.set_data(self._rgba)
+
+
+def draw_states(
+    ax: Axes,
+    mask: Mask,
+    cells: Array,
+    states: Array,
+    *,
+    title: str = "",
+    simulated: bool = False,
+    legend: bool = True,
+) -> LakeMap:
+    """Draw one code for each of the lake pixels `cells`, on a map that just holds them.
+
+    For panels that share a legend, pass ``legend=False`` and use `style.class_handles`.
+    """
+    lakes = LakeMap(ax, mask, cells)
+    lakes.paint_states(states)
+    if legend:
+        lakes.add_class_legend(states)
+    set_heading(ax, title, simulated)
+    return lakes
+
+
+def draw_values(
+    ax: Axes,
+    mask: Mask,
+    cells: Array,
+    values: Array,
+    *,
+    label: str,
+    cmap: str,
+    blanks: Mapping[tuple[str, str], Array],
+    title: str = "",
+    simulated: bool = False,
+) -> Colorbar | None:
+    """Draw a number for each lake pixel, and return the colour bar if any is not NaN.
+
+    `blanks` says why pixels have none: by legend name and colour, which pixels it is true of.
+    """
+    lakes = LakeMap(ax, mask, cells)
+    colours = np.zeros((cells.size, 4))
+    handles: list[Artist] = []
+    for (name, colour), which in blanks.items():
+        if which.any():
+            colours[which] = to_rgba(colour)
+            handles.append(swatch(name, colour))
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [1, 99], method="nearest") if known.size else (0, 1)
+    room = max(0, 4 - (high - low)) / 2
+    scale = ScalarMappable(Normalize(low - room, high + room), cmap)
+    lakes.paint_values(values, scale, colours)
+    lakes.add_legend(handles)
+    set_heading(ax, title, simulated)
+    if not known.size:
+        return None
+    beyond = (known.min() < low - room) + 2 * (known.max() > high + room)
+    place = ax.inset_axes((1.03, 0.15, 0.03, 0.7) if lakes.frame.polar else (1.03, 0, 0.035, 1))
+    bar = ax.figure.colorbar(scale, place, extend=("neither", "min", "max", "both")[beyond])
+    bar.set_label(label, fontsize="small")
+    place.tick_params(labelsize="small")
+    return bar

@@ -1,0 +1,92 @@
+"""Colours, names and marks that all plots share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from lakeice_xr import codes
+from lakeice_xr.errors import UsageError
+
+Array = NDArray[Any]
+
+INK = "#222222"
+GREY = "#777777"
+BLUE = "#0072b2"
+NAVY = "#0b2f6b"
+VERMILLION = "#d55e00"
+
+#: Name and colour of each code, in the legend's order. Every pair stays apart under each kind of
+#: colour blindness.
+CLASSES = {
+    codes.ICE: ("Ice", "#ffffff"),
+    codes.WATER: ("Open water", NAVY),
+    codes.ICE_ALL_YEAR: ("Ice assumed all year", "#7fdcff"),
+    codes.WATER_ALL_YEAR: ("Open water assumed all year", "#2b7bdb"),
+    codes.NO_OBSERVATION: ("Not observed that day", "#f0e442"),
+    codes.NEVER_OBSERVED: ("Not observed that year", "#000000"),
+    codes.NOT_RETRIEVABLE: ("Not retrievable", VERMILLION),
+    codes.NOT_RETRIEVED: ("Not retrieved", "#6b6b6b"),
+    codes.LAND: ("Land", "#b3ab99"),
+    codes.OCEAN: ("Ocean", "#d3dae0"),
+}
+
+
+def colours_of(states: Array) -> Array:
+    """Return RGBA for codes. NaN is transparent."""
+    table = np.zeros((*states.shape, 4))
+    known = np.isnan(states)
+    for code, (_, colour) in CLASSES.items():
+        table[states == code] = to_rgba_array(colour)
+        known |= states == code
+    if not known.all():
+        raise UsageError(
+            f"ice_state holds {states[~known].flat[0]:g}, which is not one of its codes. Plot a "
+            "quantity derived from it with xarray's own .plot()."
+        )
+    return table
+
+
+def class_handles(shown: Iterable[float] = CLASSES) -> list[Patch]:
+    """Return legend entries for ice, open water, and the other codes among `shown`."""
+    wanted = {codes.ICE, codes.WATER, *shown}
+    return [swatch(*CLASSES[code]) for code in CLASSES if code in wanted]
+
+
+def swatch(label: str, colour: Any, **options: Any) -> Patch:
+    return Patch(facecolor=colour, edgecolor=INK, linewidth=0.5, label=label, **options)
+
+
+def set_heading(ax: Axes, title: str, simulated: bool, pad: float = 6) -> None:
+    """Give a plot its title, and say above its other corner if the data are simulated."""
+    ax.set_title(title, loc="left", fontsize="medium", pad=pad, parse_math=False)
+    if simulated:
+        style: dict[str, Any] = {"color": VERMILLION, "fontweight": "bold", "fontsize": "small"}
+        ax.set_title("SIMULATED", loc="right", pad=pad, **style)
+
+
+def tidy(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize="small")
+
+
+def spell_day(day: Any, year: bool = True) -> str:
+    """Return "5 Nov 2004"."""
+    date = pd.Timestamp(day)
+    return f"{date.day} {date:%b}" + (f" {date.year}" if year else "")
+
+
+def spell_latitude(lat: float, digits: str = "g") -> str:
+    return f"{abs(lat):{digits}}°" + ("N" if lat > 0 else "S" if lat < 0 else "")
+
+
+def spell_longitude(lon: float, digits: str = "g") -> str:
+    lon = (lon + 180) % 360 - 180
+    return f"{abs(lon):{digits}}°" + ("" if lon in (0, -180) else "E" if lon > 0 else "W")
