@@ -69,3 +69,17 @@ class Swath:
     """Kelvin."""
     spacing_km: float | None = None
     """Distance between samples, where the file says so and the sensor does not imply it."""
+    copy_key: str | None = None
+    """Set where a file has no scans, so that `scan_time` is made up: equal only for copies."""
+
+    @classmethod
+    def empty(cls) -> Swath:
+        """Return the swath of a granule that holds nothing of the chosen pass."""
+        nothing = np.empty(0)
+        return cls(
+            nothing.astype("M8[ms]"),
+            nothing.astype(np.intp),
+            nothing,
+            nothing,
+            nothing.astype("f4"),
+        )

@@ -1,0 +1,58 @@
+"""AMSR3 L1B and L1R, in NetCDF-4."""
+
+from __future__ import annotations
+
+import h5py
+import numpy as np
+
+from lakeice_xr.readers import hdf5
+from lakeice_xr.readers.base import Granule, Selection, Swath
+from lakeice_xr.readers.opening import missing
+from lakeice_xr.readers.scans import AMSR_SAMPLES, Array, Packing, Stored, load
+from lakeice_xr.readers.times import Times, from_fields, from_tai93
+
+#: Each level's Tb, and the ending of its positions' names.
+VARIABLES = {"amsr3_l1b": ("Tb_Ch36H", "P36"), "amsr3_l1r": ("Tb_FOV36Ch36H_P89o", "P89o")}
+BAD_SCAN = 0b1111_1000  # missing, navigation, attitude, hot load, antenna
+BAD_SAMPLE = 0b0000_1100  # geometry, Tb
+FILL = 65535
+
+
+def read(granule: Granule, selection: Selection, letter: str) -> Swath:
+    """Read one granule."""
+    name, point = VARIABLES[granule.format]
+    with hdf5.opened(granule.path) as file:
+        tb = hdf5.dataset(file, name, None, AMSR_SAMPLES)
+        count = tb.shape[0]
+        lat = hdf5.rows(hdf5.dataset(file, f"Latitude_{point}", *tb.shape))
+        lon = hdf5.dataset(file, f"Longitude_{point}", *tb.shape).__getitem__
+        quality = hdf5.optional(file, f"{name}_Quality", *tb.shape)
+        scan_flag = hdf5.optional(file, "ScanDataQuality", count)
+
+        def unflagged(rows: slice) -> Array:
+            if quality is None:
+                return tb[rows]
+            return np.where(quality[rows].astype("u1") & BAD_SAMPLE, np.uint16(FILL), tb[rows])
+
+        scale = float(hdf5.attribute(tb, "scale_factor", 0.01 if tb.dtype.kind != "f" else 1))
+        time = _time(file, count)
+        stored = Stored(
+            time,
+            lat,
+            lon,
+            unflagged,
+            Packing(scale, float(hdf5.attribute(tb, "add_offset", 0)), (FILL - 1, FILL)),
+            good=True if scan_flag is None else scan_flag[...].astype("u1") & BAD_SCAN == 0,
+            wanted=hdf5.wanted_scans(granule, selection, letter, time, lat, lon),
+        )
+        loaded = load(stored, granule, selection)
+    return loaded.pick(selection)
+
+
+def _time(file: h5py.File, count: int) -> Times:
+    """Return the scan times. The TAI variable's CF units ignore leap seconds, so are not used."""
+    if (seconds := hdf5.optional(file, "ScanTimeTAI93", count)) is not None:
+        return from_tai93(seconds[...])
+    if (fields := hdf5.optional(file, "ScanTimeUTC", count, 7)) is not None:
+        return from_fields(*fields[...].T)
+    raise missing("ScanTimeTAI93")

@@ -1,0 +1,125 @@
+"""Finding granules in files, folders and globs, by name and directory entry alone."""
+
+# os.path and os.scandir are several times quicker than pathlib on a record's 140,000 names.
+# ruff: noqa: PTH
+
+from __future__ import annotations
+
+import errno
+import fnmatch
+import os
+import re
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+
+from lakeice_xr.readers.base import Granule, Pass
+from lakeice_xr.readers.names import AGENCY, Name, parse_name, wants
+from lakeice_xr.readers.user_swath import name_from_contents
+
+_NOT_THERE = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP)
+_Entries = list[os.DirEntry[str]]
+
+
+def find_granules(inputs: Sequence[str], overpass: Pass) -> list[Granule]:
+    """Return the granules that may hold the chosen pass, in order of time.
+
+    No file is opened, except one that is itself an input and has no granule's name: it may be a
+    user's swath, and raises GranuleError if it is a faulty one. An input that does not exist
+    yields nothing. A folder that cannot be read raises OSError.
+    """
+    found: dict[object, Granule] = {}
+    walked: set[object] = set()
+
+    def add(path: str, base: str, name: Name | None) -> None:
+        if name is None or not wants(overpass, name.letter, name.sensor):
+            return
+        if stat := _stat(path):
+            key = (stat.st_dev, stat.st_ino or path, base)
+            found.setdefault(key, Granule(path, *name[:6], stat.st_size, stat.st_mtime_ns))
+        elif os.path.islink(path):
+            found.setdefault((os.path.realpath(path), base), Granule(path, *name[:6], 0, 0))
+
+    for given in sorted({os.path.abspath(os.path.expanduser(given)) for given in inputs}):
+        literal = _stat(given) is not None or os.path.islink(given)
+        drive, rest = os.path.splitdrive(given)
+        for path in [given] if literal else _glob(drive + os.sep, rest.split(os.sep)[1:]):
+            base = os.path.basename(path)
+            name = parse_name(base)
+            if name is None and os.path.isdir(path):
+                for _, entries in _walk(path, walked):
+                    for entry in entries:
+                        add(entry.path, entry.name, parse_name(entry.name))
+                continue
+            if name is None and literal and os.path.isfile(path) and not AGENCY.match(base):
+                name = name_from_contents(path)
+            add(path, base, name)
+    return sorted(found.values(), key=attrgetter("start", "rank", "path"))
+
+
+def _stat(path: str) -> os.stat_result | None:
+    try:
+        return os.stat(path)
+    except OSError as error:
+        if error.errno in _NOT_THERE:
+            return None
+        raise
+
+
+def _entries(folder: str) -> _Entries:
+    """List a folder without its hidden entries, such as a file server's snapshots."""
+    try:
+        with os.scandir(folder) as listing:
+            entries = [e for e in listing if e.name[0] != "." and e.name != "lost+found"]
+    except OSError as error:
+        if error.errno in _NOT_THERE:
+            return []
+        raise
+    return sorted(entries, key=attrgetter("name"))
+
+
+def _walk(top: str, walked: set[object]) -> Iterator[tuple[str, _Entries]]:
+    """Yield each folder not yet `walked`, with its files."""
+    folders = [top]
+    while folders:
+        folder = folders.pop()
+        stat = _stat(folder)
+        if stat is None:
+            continue
+        key = (stat.st_dev, stat.st_ino or os.path.realpath(folder))
+        if key in walked:
+            continue
+        walked.add(key)
+        files, below = [], []
+        for entry in _entries(folder):
+            if entry.is_symlink():
+                is_folder = parse_name(entry.name) is None and _links_to_folder(entry)
+            else:
+                is_folder = entry.is_dir()
+            if is_folder:
+                below.append(entry.path)
+            else:
+                files.append(entry)
+        folders += reversed(below)
+        yield folder, files
+
+
+def _links_to_folder(entry: os.DirEntry[str]) -> bool:
+    return _stat(entry.path) is not None and entry.is_dir()
+
+
+def _glob(folder: str, parts: list[str]) -> Iterator[str]:
+    """Expand a pattern. The glob module would hide unreadable folders, and follow loops."""
+    if not parts or parts == ["**"]:
+        yield folder
+        return
+    part, rest = parts[0], parts[1:]
+    literal = os.path.join(folder, part)
+    if part == "**":
+        matches = [below for below, _ in _walk(folder, set())]
+    elif re.search(r"[*?[]", part) and not os.path.lexists(literal):
+        fits = re.compile(fnmatch.translate(part)).match
+        matches = [entry.path for entry in _entries(folder) if fits(entry.name)]
+    else:
+        matches = [literal]
+    for match in matches:
+        yield from _glob(match, rest)

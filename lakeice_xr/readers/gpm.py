@@ -1,0 +1,66 @@
+"""GPM Level 1C of AMSR-E, AMSR2, SSM/I and SSMIS: HDF5 up to V07, NetCDF-4 from V08."""
+
+from __future__ import annotations
+
+import re
+
+import h5py
+import numpy as np
+
+from lakeice_xr.readers import hdf5
+from lakeice_xr.readers.base import Granule, Selection, Swath
+from lakeice_xr.readers.opening import Unusable
+from lakeice_xr.readers.scans import Array, Flags, Packing, Stored, load, of_pass
+from lakeice_xr.readers.times import from_fields
+
+#: By instrument: the group, its number of channels, and the place of 36.5 or 37 GHz H.
+LAYOUTS = {"AMSR": ("S4", 2, 1), "AMSR2": ("S4", 2, 1), "SSMIS": ("S2", 2, 1), "SSMI": ("S1", 5, 4)}
+TIME_FIELDS = ("Year", "Month", "DayOfMonth", "Hour", "Minute", "Second", "MilliSecond")
+#: Quality codes for "some channels are missing". Those hold fill, and ours may be sound.
+OTHER_CHANNELS = (-4, -5)
+
+
+def read(granule: Granule, selection: Selection, letter: str) -> Swath:
+    """Read one granule."""
+    group, channels, channel = LAYOUTS[granule.sensor.split("-")[0]]
+    with hdf5.opened(granule.path) as file:
+        if "EmptyGranule=EMPTY" in str(hdf5.attribute(file, "FileHeader")):
+            raise Unusable("its producer marks it as empty", "Leave it out.")
+        tc = hdf5.dataset(file, f"{group}/Tc", None, None, channels)
+        _check_channel(tc, channel)
+        count, width = tc.shape[:2]
+        if not count * width:
+            raise Unusable("it holds no scans", "Leave it out.")
+        lat, lon = (
+            hdf5.dataset(file, f"{group}/{name}", count, width)[...]
+            for name in ("Latitude", "Longitude")
+        )
+        time = from_fields(
+            *(hdf5.dataset(file, f"{group}/ScanTime/{name}", count)[...] for name in TIME_FIELDS)
+        )
+        quality = hdf5.dataset(file, f"{group}/Quality", count, width)[...]
+        sound = (quality >= 0) | (quality == OTHER_CHANNELS[0]) | (quality == OTHER_CHANNELS[1])
+
+        def unflagged(rows: slice) -> Array:
+            return np.where(sound[rows], tc[rows][..., channel], np.float32("nan"))
+
+        wanted: Flags | bool = True
+        if selection.overpass != "both":
+            track = hdf5.optional(file, f"{group}/SCstatus/SClatitude", count)
+            middle = lat[:, width // 2], lon[:, width // 2]
+            wanted = of_pass(granule, selection, time, *middle, None if track is None else track[:])
+        stored = Stored(time, lat.__getitem__, lon.__getitem__, unflagged, Packing(), wanted=wanted)
+        loaded = load(stored, granule, selection)
+    return loaded.pick(selection)
+
+
+def _check_channel(tc: h5py.Dataset, channel: int) -> None:
+    """Refuse a file whose own list of channels has another one in our place."""
+    listed = re.findall(r"([\d.]+)\s*GHz\s+([VH])-Pol", str(hdf5.attribute(tc, "LongName")))
+    if len(listed) == tc.shape[2]:
+        frequency, polarization = listed[channel]
+        if polarization != "H" or not 36 <= float(frequency) <= 37:
+            raise Unusable(
+                f"{tc.name} holds {frequency} GHz {polarization} where 36.5 or 37 GHz H belongs",
+                "Check that the file has its original name, or use version 07.",
+            )

@@ -1,0 +1,160 @@
+"""Checked access to HDF4 files."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import struct
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyhdf import hdfext
+from pyhdf.error import HDF4Error
+from pyhdf.HDF import HC, HDF
+from pyhdf.SD import SD, SDS
+from pyhdf.VS import VS
+
+from lakeice_xr.readers.opening import HDF4, Unusable, check_shape, guarded, missing, unwrap
+from lakeice_xr.readers.scans import Array, Rows
+
+_TYPES = {
+    HC.INT8: "i1",
+    HC.UINT8: "u1",
+    HC.INT16: "i2",
+    HC.UINT16: "u2",
+    HC.INT32: "i4",
+    HC.UINT32: "u4",
+    HC.FLOAT32: "f4",
+    HC.FLOAT64: "f8",
+}
+_DESCRIPTOR = np.dtype([("tag", ">u2"), ("ref", ">u2"), ("offset", ">i4"), ("length", ">i4")])
+_UNUSED_TAG = 1
+
+
+@contextmanager
+def opened(path: str) -> Iterator[File]:
+    """Open a granule, and release every handle afterwards."""
+    with guarded(path, "an HDF4", HDF4) as plain, ExitStack() as stack:
+        _check_whole(plain)
+        yield File(plain, stack)
+
+
+def _check_whole(path: str) -> None:
+    """Refuse a file that ends before its own table of contents says.
+
+    The library keeps a file that it failed on open, and would then fail on its replacement too.
+    """
+    with Path(path).open("rb", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        blocks: dict[int, bytes] = {}
+        offset = len(HDF4)
+        while offset:
+            if offset in blocks or offset + 6 > size:
+                raise Unusable("the file is cut short or damaged")
+            file.seek(offset)
+            count, following = struct.unpack(">HI", file.read(6))
+            size_needed = count * _DESCRIPTOR.itemsize
+            blocks[offset] = file.read(size_needed)
+            if len(blocks[offset]) < size_needed or not count:
+                raise Unusable("the file is cut short or damaged")
+            offset = following
+    table = np.frombuffer(b"".join(blocks.values()), _DESCRIPTOR)
+    table = table[table["tag"] != _UNUSED_TAG]
+    end = (table["offset"].astype(np.int64) + table["length"]).max(initial=0)
+    if end > size:
+        raise Unusable(f"the file is cut short, at {size:,} of {end:,} bytes")
+
+
+class File:
+    """An HDF4 file's arrays (SDS) and tables (Vdata)."""
+
+    def __init__(self, path: str, stack: ExitStack) -> None:
+        self._stack = stack
+        self.sd = SD(path)
+        stack.callback(self.sd.end)
+        hdf = HDF(path)
+        stack.callback(hdf.close)
+        self._vs = VS(hdf)
+        stack.callback(self._vs.end)
+
+    def _select(self, index: int) -> SDS:
+        data = self.sd.select(index)
+        self._stack.callback(data.endaccess)
+        return data
+
+    def optional(self, name: str, *expected: int | None) -> SDS | None:
+        """Return an array by name and shape, since several swaths may use one name."""
+        try:
+            first = self.sd.nametoindex(name)
+        except HDF4Error:
+            return None
+        for index in range(first, self.sd.info()[0]):
+            data = self._select(index)
+            with suppress(Unusable):
+                check_shape(name, shape(data), expected)
+                if data.info()[0] == name and data.info()[3] in _TYPES:
+                    return data
+        return None
+
+    def array(self, name: str, *expected: int | None) -> SDS:
+        """Return an array that must be there, unread."""
+        data = self.optional(name, *expected)
+        if data is None:
+            with suppress(HDF4Error):
+                check_shape(name, shape(self._select(self.sd.nametoindex(name))), expected)
+            raise missing(name)
+        return data
+
+    def column(self, name: str, count: int) -> Array | None:
+        """Return a field with one value per scan, which HDF-EOS keeps as a table."""
+        if reference := self._vs.find(name):
+            table = self._vs.attach(reference)
+            self._stack.callback(table.detach)
+            field, kind, order = table.fieldinfo()[0][:3]
+            if table.inquire()[0] * order == count and kind in _TYPES:
+                return _read_field(table, field, count // order, count, np.dtype(_TYPES[kind]))
+        data = self.optional(name, count)
+        return None if data is None else data.get()
+
+
+def _read_field(table: Any, field: str, records: int, count: int, dtype: np.dtype[Any]) -> Array:
+    """Read a field at once: pyhdf's own loop over records takes longer than all the rest."""
+    table.setfields(field)
+    size = count * dtype.itemsize
+    if table.sizeof([field]) * records != size:
+        raise Unusable(f"the table {field!r} is damaged")
+    buffer = hdfext.array_byte(size)
+    if hdfext.VSread(table._id, buffer, records, HC.FULL_INTERLACE) != records:
+        raise Unusable(f"the table {field!r} is cut short")
+    return np.frombuffer(ctypes.string_at(int(buffer.this), size), dtype)
+
+
+def shape(data: SDS) -> list[int]:
+    """Return an array's declared shape."""
+    lengths = data.info()[2]
+    return lengths if isinstance(lengths, list) else [lengths]
+
+
+def rows(data: SDS) -> Rows:
+    """Return a reader of ranges of scans. A compressed array is unpacked whole, and once."""
+    with suppress(HDF4Error):  # which is how pyhdf says "not compressed"
+        if data.getcompress()[0]:
+            return data.get().__getitem__
+    count, width = shape(data)
+
+    def read(scans: slice) -> Array:
+        wanted = range(count)[scans]
+        return data.get([wanted.start, 0], [len(wanted), width], [wanted.step, 1])
+
+    return read
+
+
+def attribute(owner: SD | SDS, *spellings: str, default: Any = None) -> Any:
+    """Return an attribute as a plain number or string."""
+    for name in spellings:
+        with suppress(HDF4Error):
+            return unwrap(owner.attr(owner.attr(name).index()).get())
+    return default

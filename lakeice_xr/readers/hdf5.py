@@ -1,0 +1,74 @@
+"""Checked access to HDF5 files, NetCDF-4 among them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import h5py
+import numpy as np
+
+from lakeice_xr.readers.base import Granule, Selection
+from lakeice_xr.readers.opening import (
+    HDF5,
+    Unusable,
+    check_shape,
+    check_size,
+    guarded,
+    missing,
+    unwrap,
+)
+from lakeice_xr.readers.scans import Flags, Rows, of_pass
+from lakeice_xr.readers.times import Times
+
+
+@contextmanager
+def opened(path: str) -> Iterator[h5py.File]:
+    """Open a granule. HDF5's own file locks fail on many NFS and Lustre mounts."""
+    with (
+        guarded(path, "an HDF5 or NetCDF-4", HDF5) as plain,
+        h5py.File(plain, "r", locking=False) as file,
+    ):
+        yield file
+
+
+def dataset(group: h5py.Group, name: str, *shape: int | None) -> h5py.Dataset:
+    """Return a numeric dataset of the given shape, unread."""
+    found = group.get(name)
+    if not isinstance(found, h5py.Dataset):
+        raise missing(name)
+    if found.dtype.kind not in "iuf":
+        raise Unusable(f"{name!r} does not hold numbers")
+    check_shape(name, found.shape or (), shape)
+    check_size(name, found.chunks or ())
+    return found
+
+
+def optional(group: h5py.Group, name: str, *shape: int) -> h5py.Dataset | None:
+    """Return a dataset that a granule can do without, if it is there in this shape."""
+    found = group.get(name)
+    return dataset(group, name, *shape) if getattr(found, "shape", None) == shape else None
+
+
+def attribute(owner: h5py.HLObject, name: str, default: Any = None) -> Any:
+    """Return an attribute as a plain number or string."""
+    value = owner.attrs.get(name)
+    value = None if isinstance(value, h5py.Empty) else unwrap(value)
+    return default if value is None else value
+
+
+def rows(data: h5py.Dataset) -> Rows:
+    """Return a reader of a dataset that is visited more than once, and unpack it only once."""
+    return (data[...] if data.chunks else data).__getitem__
+
+
+def wanted_scans(
+    granule: Granule, selection: Selection, letter: str, time: Times, lat: Rows, lon: Rows
+) -> Flags | bool:
+    """Tell which scans of a JAXA file are of the chosen pass: all, unless it holds both."""
+    if letter != "B" or selection.overpass == "both":
+        return True
+    north, east = lat(np.s_[:]), lon(np.s_[:])
+    middle = north.shape[1] // 2
+    return of_pass(granule, selection, time, north[:, middle], east[:, middle], None)

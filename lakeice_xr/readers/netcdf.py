@@ -1,0 +1,133 @@
+"""Checked access to NetCDF files, classic or NetCDF-4, that follow the CF conventions."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from lakeice_xr.readers.opening import (
+    CLASSIC,
+    HDF5,
+    MAX_VALUES,
+    Unusable,
+    check_size,
+    guarded,
+    missing,
+    unwrap,
+)
+from lakeice_xr.readers.scans import Array, Packing
+from lakeice_xr.readers.times import NAT, Times
+
+
+@contextmanager
+def opened(path: str) -> Iterator[netCDF4.Dataset]:
+    """Open a file, with its values left as they are stored."""
+    with guarded(path, "a NetCDF", HDF5, CLASSIC) as plain, netCDF4.Dataset(plain) as file:
+        file.set_auto_maskandscale(False)
+        if file.data_model.startswith("NETCDF3"):
+            _check_whole(file, Path(plain))
+        yield file
+
+
+def _check_whole(file: netCDF4.Dataset, path: Path) -> None:
+    """Refuse a classic file that is cut short: the library would read its missing end as zeros."""
+    for data in file.variables.values():
+        check_size(data.name, data.shape, 3 * MAX_VALUES)
+    # Only when it reads from memory does the library mind the end.
+    with path.open("rb") as raw:
+        declared = sum(math.prod(v.shape) * v.dtype.itemsize for v in file.variables.values())
+        contents = raw.read(declared + 2**24)
+    # It reads a header in blocks, which may reach past the end of a very small file.
+    try:
+        with netCDF4.Dataset("memory", memory=contents) as copy:
+            copy.set_auto_maskandscale(False)
+            for data in copy.variables.values():
+                if data.size:
+                    data[(-1,) * data.ndim]
+    except (OSError, RuntimeError):
+        if len(contents) < declared or len(contents) > 8192:
+            raise Unusable("the file is cut short", "Copy or write it again.") from None
+
+
+def variable(file: netCDF4.Dataset, name: str, limit: int = MAX_VALUES) -> netCDF4.Variable:
+    """Return a numeric variable, unread."""
+    if name not in file.variables:
+        raise missing(name)
+    data = file.variables[name]
+    if not isinstance(data.datatype, np.dtype) or data.dtype.kind not in "iuf":
+        raise Unusable(f"{name!r} does not hold numbers", "Store it as a numeric variable.")
+    check_size(name, data.shape, limit)
+    if isinstance(chunks := data.chunking(), list):
+        check_size(name, chunks, limit)
+    return data
+
+
+def attribute(owner: Any, name: str, default: Any = None) -> Any:
+    """Return an attribute as a plain number or string."""
+    value = unwrap(owner.getncattr(name)) if name in owner.ncattrs() else None
+    return default if value is None else value
+
+
+def stored(data: netCDF4.Variable, where: Any = ...) -> Array:
+    """Read stored values. Classic files keep unsigned integers as signed ones, with a mark."""
+    return _unsigned(data, np.asarray(data[where]))
+
+
+def _unsigned(data: netCDF4.Variable, values: Array) -> Array:
+    if values.dtype.kind == "i" and str(attribute(data, "_Unsigned")).lower() == "true":
+        return values.astype(f"u{values.dtype.itemsize}")
+    return values
+
+
+def packing(data: netCDF4.Variable) -> Packing:
+    """Return a variable's scale, offset and fills."""
+    default = netCDF4.default_fillvals[data.dtype.str[1:]] if data.dtype.itemsize > 1 else []
+    fills: list[float] = []
+    for name, fallback in (("_FillValue", default), ("missing_value", [])):
+        value = np.ravel(data.getncattr(name) if name in data.ncattrs() else fallback)
+        if value.dtype.kind in "iuf":
+            fills += _unsigned(data, value).tolist()
+    scale, offset = attribute(data, "scale_factor", 1), attribute(data, "add_offset", 0)
+    return Packing(float(scale), float(offset), tuple(fills))
+
+
+def unpacked(data: netCDF4.Variable) -> Array:
+    """Read a whole variable as float64, with NaN for fills."""
+    raw, how = stored(data), packing(data)
+    values = np.array(raw * np.float64(how.scale) + how.offset)
+    for fill in how.fills:
+        values[raw == fill] = np.nan
+    return values
+
+
+def times(data: netCDF4.Variable) -> Times:
+    """Read a CF time variable as UTC, with NaT for fills."""
+    units, calendar = str(attribute(data, "units", "")), attribute(data, "calendar", "standard")
+    # xarray counts in nanoseconds where it must, which cftime does not know.
+    finer = 1000 if units.startswith("nanoseconds") else 1
+    units = units.replace("nanoseconds", "microseconds")
+    values = unpacked(data) / finer
+    valid = np.abs(values) < 2.0**63 / finer  # xarray's NaT is the lowest int64
+    base = float(np.floor(np.median(values[valid]))) if valid.any() else 0.0
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            dates = netCDF4.num2date([base, base + 1], units, calendar)
+        if dates[0].calendar not in ("standard", "gregorian", "proleptic_gregorian"):
+            raise ValueError(calendar)
+        origin = np.datetime64(dates[0].isoformat(), "us")
+    except (ValueError, OverflowError, TypeError):
+        raise Unusable(
+            f"{data.name!r} is not a time: its units are {units!r}, on the {calendar} calendar",
+            "Give it units like 'seconds since 1970-01-01', on the standard calendar.",
+        ) from None
+    micro = (values - base) * ((dates[1] - dates[0]).total_seconds() * 1e6)
+    valid &= np.abs(micro) < 1e18
+    exact = origin + (np.where(valid, micro, 0) + 500).astype(np.int64).astype("m8[us]")
+    return np.where(valid, exact.astype("M8[ms]"), NAT)

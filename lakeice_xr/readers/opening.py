@@ -1,0 +1,155 @@
+"""Opening a file safely, and telling a bad file from a failing system."""
+
+from __future__ import annotations
+
+import errno
+import gzip
+import math
+import os
+import tempfile
+import threading
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lakeice_xr.errors import GranuleError
+
+#: The HDF4, HDF5 and NetCDF libraries are not thread-safe.
+LOCK = threading.RLock()
+
+#: The largest real array, a whole orbit of SSM/I or AMSR in GPM 1C, has about 2 million values.
+MAX_VALUES = 20_000_000
+MAX_UNPACKED_BYTES = 512 * 2**20
+
+AGAIN = "Download it again."
+HDF4, HDF5, CLASSIC = b"\x0e\x03\x13\x01", b"\x89HDF\r\n\x1a\n", b"CDF"
+_GZIP = b"\x1f\x8b"
+_BLOCK = 2**20
+#: What a nonsensical offset or length in a damaged file brings about.
+_ON_DATA = (errno.EINVAL, errno.E2BIG, errno.EOVERFLOW)
+
+
+class Unusable(Exception):
+    """The cause and remedy of a fault in the open file. `guarded` adds the file's path."""
+
+    def __init__(self, cause: str, remedy: str = AGAIN) -> None:
+        super().__init__(f"{cause}. {remedy}")
+
+
+@contextmanager
+def guarded(path: str, kind: str, *magic: bytes) -> Iterator[str]:
+    """Yield the path of the file's unzipped contents, holding the lock.
+
+    Whatever a library raises on the file becomes a GranuleError, unless the system is at fault.
+    """
+    try:
+        with ExitStack() as stack:
+            plain, head = path, _head(path)
+            if head.startswith(_GZIP):
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="lakeice-"))
+                plain = _unzip(path, Path(folder, "granule"))
+                head = _head(plain)
+            _check_start(head, kind, magic)
+            with LOCK:
+                yield plain
+    except Unusable as error:
+        raise GranuleError(path, str(error)) from None
+    except (MemoryError, ImportError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and (error.errno or 0) > 0 and error.errno not in _ON_DATA:
+            error.filename = error.filename or path
+            raise
+        # The libraries report a failed disk in the same words as a damaged file.
+        with Path(path).open("rb") as file:
+            while file.read(_BLOCK):
+                pass
+        detail = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        cause = f"the file is cut short or damaged ({' '.join(detail.split())[:160]}). {AGAIN}"
+        raise GranuleError(path, cause) from error
+
+
+def _head(path: str) -> bytes:
+    where = Path(path)
+    if not where.is_file() and where.exists():
+        raise Unusable("it is not a regular file", "Put the granule in its place.")
+    with where.open("rb", buffering=0) as file:
+        return file.read(512)
+
+
+def _check_start(head: bytes, kind: str, magic: tuple[bytes, ...]) -> None:
+    if not head:
+        raise Unusable("the file is empty")
+    if head.startswith(magic):
+        return
+    text = head.lstrip(b"\xef\xbb\xbf \t\r\n").lower()
+    if text.startswith((b"<", b"{")) or b"<html" in text:
+        raise Unusable(
+            "it is a web page (HTML or a server's error message), not a granule",
+            "Check your login and download it again.",
+        )
+    raise Unusable(f"it is not {kind} file")
+
+
+def _unzip(path: str, target: Path) -> str:
+    """Unpack to disk, so that a huge file takes no memory."""
+    try:
+        with gzip.open(path) as source, target.open("wb") as file:
+            while block := source.read(_BLOCK):
+                if file.tell() + len(block) > MAX_UNPACKED_BYTES:
+                    raise Unusable(
+                        f"it unpacks to more than {MAX_UNPACKED_BYTES // 2**20} MiB, far beyond "
+                        "any real granule"
+                    )
+                file.write(block)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise Unusable("the gzip file is cut short or damaged") from None
+    return os.fspath(target)
+
+
+def check_size(name: str, shape: Sequence[int], limit: int = MAX_VALUES) -> None:
+    """Refuse an array that is declared too large, before it is read."""
+    if math.prod(max(int(length), 1) for length in shape) > limit:
+        raise Unusable(
+            f"{name!r} declares {_by(shape)} values, far beyond any real granule (the limit is "
+            f"{limit:,})",
+            "Download it again or, if it is your own, split it.",
+        )
+
+
+def check_shape(name: str, shape: Sequence[int], expected: Sequence[int | None]) -> None:
+    """Refuse an array of another shape than `expected`, in which None is any length."""
+    check_size(name, shape)
+    if len(shape) != len(expected) or any(
+        want not in (None, have) for have, want in zip(shape, expected, strict=True)
+    ):
+        raise Unusable(
+            f"{name!r} has the shape {_by(shape)}, not {_by(expected)}",
+            "Download the whole granule again.",
+        )
+
+
+def _by(shape: Sequence[int | None]) -> str:
+    return " x ".join("n" if length is None else str(length) for length in shape) or "()"
+
+
+def missing(name: str) -> Unusable:
+    """Return the error for a variable that a producer's file must have."""
+    return Unusable(f"the variable {name!r} is missing", "Download the whole granule again.")
+
+
+def unwrap(value: Any) -> Any:
+    """Return an attribute as a plain number or string, whatever array or padding it came in."""
+    if isinstance(value, np.ndarray | np.generic | list):
+        values = np.ravel(value)
+        if values.size != 1:
+            return values if values.size else None
+        # Through its shortest decimal form, a float32 0.01 is 0.01 and not 0.009999999776.
+        value = float(str(values[0])) if values.dtype.kind == "f" else values.tolist()[0]
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    return value.strip("\0 \t\r\n") if isinstance(value, str) else value
