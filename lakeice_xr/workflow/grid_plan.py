@@ -113,11 +113,12 @@ def _fill(plan: TbPlan, context: Context, catalog: Catalog, days: list[str], for
         new |= untried
         if granules:
             plan.days[day] = granules
-        if source and source["sensor"] in order:
-            if gone := sorted(set(source["used"]) - {g.orbit for g in granules.values()}):
-                plan.gone[day] = gone
-                if not plan.base or any(order[granules[name].sensor] == place for name in untried):
-                    plan.blocked.append(day)
+        used = source["used"] if source and source["sensor"] in order else ()
+        if gone := sorted(set(used) - {granule.orbit for granule in granules.values()}):
+            plan.gone[day] = gone
+            # A preferred sensor replaces the whole day, and needs none of them.
+            if not plan.base or any(order[granules[name].sensor] == place for name in untried):
+                plan.blocked.append(day)
 
     if store and not plan.base:
         plan.reason = change or "forced"

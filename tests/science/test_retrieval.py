@@ -112,7 +112,8 @@ def test_whole_year_codes(tb, latitude, water, code):
 
 def test_a_warm_shore_in_july_is_not_ice():
     summer = 25 * (1 + np.cos(2 * np.pi * (DAYS.day_of_year - 210) / 365))
-    tb = series(("2004-01-10", "2004-03-20"), ice=200, noise=6) + summer.to_numpy()
+    weather = 12 * (-1) ** np.arange(len(DAYS))
+    tb = series(("2004-01-10", "2004-03-20"), ice=200, noise=0) + summer.to_numpy() + weather
     july = {"time": slice("2004-07-20", "2004-08-05")}
     assert (retrieve(tb).ice_state.sel(july) == 1).all()
     assert (retrieve(tb, RetrievalSettings(confirm_spells=False)).ice_state.sel(july) == 0).all()
@@ -140,7 +141,7 @@ def test_missing_unordered_and_afternoon_times():
 
 
 def test_fill_values_are_unobserved():
-    tb = series(("2004-02-01", "2004-05-01"))
+    tb = series(("2004-02-01", "2004-05-01")).copy()
     tb.loc[["2004-03-01", "2004-03-02", "2004-03-03"]] = [-999, 0, np.inf]
     assert (retrieve(tb).ice_state.sel(time=slice("2004-03-01", "2004-03-03")) == 4).all()
 

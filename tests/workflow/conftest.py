@@ -1,0 +1,64 @@
+import shutil
+import sys
+
+import pytest
+from distributed import Client, LocalCluster
+
+import lakeice_xr as li
+from lakeice_xr.cli import main
+from tests.workflow import scene
+
+
+@pytest.fixture(scope="module", autouse=True)
+def client():
+    """A cluster in this process, which `li.run` picks up. It spares each test a start-up."""
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="session")
+def _made():
+    return {}
+
+
+@pytest.fixture(scope="module")
+def clean(client, _made, tmp_path_factory):
+    """The scene after one clean run, beside its granules in ../in. Tests only read it."""
+    if not _made:
+        top = tmp_path_factory.mktemp("clean")
+        scene.granules(top / "in")
+        li.run(top / "in", top / "out", bbox=scene.BBOX, quiet=True)
+        _made["out"] = top / "out"
+    return _made["out"]
+
+
+@pytest.fixture
+def source(clean, tmp_path):
+    """A copy of the granules."""
+    return shutil.copytree(clean.parent / "in", tmp_path / "in")
+
+
+@pytest.fixture
+def out(clean, source, tmp_path):
+    """A copy of the finished output folder, whose input is `source`."""
+    out = shutil.copytree(clean, tmp_path / "out")
+    assert not li.run(source, out, stage="grid", quiet=True).years
+    return out
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run the command line in this process, and return its exit status and all that it printed."""
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["lakeice", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0, "".join(capsys.readouterr())
+
+    return call
