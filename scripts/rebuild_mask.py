@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from shapely import Polygon, box
 
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask.builtin import PATH, save_builtin
@@ -28,13 +29,43 @@ LAND, LAKE, ISLAND, ANTARCTICA = 1, 2, 3, 5
 # GSHHG marks wide rivers as lakes of negative area. They are left out, but for Gorky Reservoir.
 RESERVOIRS = {187124}
 
+# GSHHG closes the Limfjord, an arm of the sea, into a lake.
+FJORDS = {180591}
+
+# GSHHG lacks the shore of Nettilling Lake, and so takes the islands in this box for lakes.
+FALSE_LAKES = box(-71, 66.2, -69, 66.8)
+
 # Lakes that GSHHG joins in one polygon: its id, then a longitude-latitude outline around each
 # lake that is cut from it. The n-th takes the id 10 * id + n, and the rest keeps GSHHG's.
+# Users keep ids in their tables, so add to the end of a list only.
 PARTS = {
-    180502: [
-        [(-93, 46.3), (-84.35, 46.3), (-84.35, 50), (-93, 50)],  # Superior, to Sault Ste. Marie
-        [(-89, 41), (-84.73, 41), (-84.73, 46.25), (-89, 46.25)],  # Michigan, to Mackinac Bridge
+    180501: [  # Caspian Sea: Kara-Bogaz-Gol
+        Polygon([(52.95, 40.5), (52.95, 41.1), (52.8, 41.6), (52.7, 42.3), (55, 42.3), (55, 40.5)])
     ],
+    180502: [  # Huron: Superior at Sault Ste. Marie, Michigan at the Mackinac Bridge
+        box(-93, 46.3, -84.35, 50),
+        box(-89, 41, -84.73, 46.25),
+    ],
+    180510: [box(-83.2, 42.25, -82.3, 42.8)],  # Erie: St. Clair
+    180511: [box(-98.5, 53.9, -97.5, 54.5)],  # Winnipeg: Playgreen
+    180516: [box(26.5, 62.5, 28.5, 64)],  # Saimaa: Kallavesi and the lakes above it
+    180530: [  # Kakhovka: the Kremenchuk, Kamianske and Dnieper reservoirs
+        box(31, 48.9, 33.3, 50),
+        box(33.3, 48.4, 34.8, 49.3),
+        box(34.8, 47.87, 35.6, 48.8),
+    ],
+    180538: [box(-101, 53.63, -99, 54.5)],  # Cedar: Moose
+    180541: [box(83, 48.3, 85, 50)],  # Zaysan: Bukhtarma
+    180543: [  # Päijänne: Keitele, then the other lakes above it
+        box(25, 62.65, 26.25, 63.5),
+        box(25, 62.27, 27.5, 63.5),
+    ],
+    180561: [  # Churchill: Peter Pond, Frobisher with Turnor
+        box(-109.5, 55.5, -108.56, 56.2),
+        box(-109.5, 56.2, -107.5, 57),
+    ],
+    180580: [box(-107.85, 63.5, -107, 64.5)],  # Aylmer: Clinton-Colden
+    180638: [box(-95.1, 48.055, -94.4, 48.3)],  # Lower Red: Upper Red
 }
 
 
@@ -48,7 +79,7 @@ def read_rings(folder: Path) -> dict[int, Batch]:
         ring = points[int(offset) // 8 :][: int(size)]
         river = int(level) == LAKE and float(area) < 0 and id_ not in RESERVOIRS
         if len(ring) >= 4 and not river:
-            levels[int(level)].append((id_, shapely.Polygon(ring)))
+            levels[int(level)].append((id_, Polygon(ring)))
     return {
         level: (np.array([id_ for id_, _ in rings]), repaired(np.array([p for _, p in rings])))
         for level, rings in levels.items()
@@ -58,7 +89,7 @@ def read_rings(folder: Path) -> dict[int, Batch]:
 def find_ocean(rings: dict[int, Batch]) -> NDArray[np.bool_]:
     """Return the cells that are more than half sea."""
     # The grid's corners reach 84.6 S. The pole itself has no place in the projection.
-    antarctica = shapely.intersection(rings[ANTARCTICA][1], shapely.box(-180, -86, 180, 0))
+    antarctica = shapely.intersection(rings[ANTARCTICA][1], box(-180, -86, 180, 0))
     land = to_grid(np.concatenate([rings[LAND][1], antarctica]))
     ocean = np.ones(GRID.shape, bool)
     for tile in tiles([(np.ones(len(land), np.int64), land)]):
@@ -69,8 +100,8 @@ def find_ocean(rings: dict[int, Batch]) -> NDArray[np.bool_]:
 def find_lakes(rings: dict[int, Batch]) -> Batch:
     """Return the lakes that reach north of the equator, less their islands, on the grid."""
     ids, lakes = rings[LAKE]
-    north = shapely.bounds(lakes)[:, 3] > 0
-    ids, lakes, islands = ids[north], lakes[north], rings[ISLAND][1]
+    keep = (shapely.bounds(lakes)[:, 3] > 0) & ~shapely.contains(FALSE_LAKES, lakes)
+    ids, lakes, islands = ids[keep], lakes[keep], rings[ISLAND][1]
     lake, island = shapely.STRtree(shapely.point_on_surface(islands)).query(lakes, "contains")
     for index in np.unique(lake):
         lakes[index] = lakes[index].difference(shapely.union_all(islands[island[lake == index]]))
@@ -83,7 +114,7 @@ def split(cells: NDArray[Any], ids: NDArray[Any]) -> NDArray[np.int64]:
     ids = ids.copy()
     for id_, outlines in PARTS.items():
         for number, outline in enumerate(outlines, 1):
-            inside = shapely.contains_xy(shapely.Polygon(outline), lon, lat)
+            inside = shapely.contains_xy(outline, lon, lat)
             ids[(ids == id_) & inside] = 10 * id_ + number
     return ids
 
@@ -93,8 +124,9 @@ def name_lakes(cells: NDArray[Any], ids: NDArray[Any]) -> dict[int, str]:
     lake_at = dict(zip(cells.tolist(), ids.tolist(), strict=True))
     names: dict[int, str] = {}
     for place in gazetteer():
-        row, col = GRID.rowcol(place.lon, place.lat)
-        id_ = lake_at.get(int(row * GRID.size + col))
+        if place.absent:
+            continue
+        id_ = lake_at.get(place.cell)
         if id_ is None:
             raise SystemExit(f"The point of {place.name} is on no lake pixel.")
         if id_ in names:
@@ -113,10 +145,12 @@ def main() -> None:
 
     rings = read_rings(arguments.folder)
     cells, percent, ids = lake_pixels([find_lakes(rings)])
+    fjord = np.isin(ids, list(FJORDS))
+    ocean = find_ocean(rings)
+    ocean.flat[cells] = fjord
+    cells, percent, ids = cells[~fjord], percent[~fjord], ids[~fjord]
     ids = split(cells, ids)
     names = name_lakes(cells, ids)
-    ocean = find_ocean(rings)
-    ocean.flat[cells] = False
     save_builtin(Mask(cells, percent, ids, names, ocean, SOURCE), arguments.output)
     print(f"{len(cells):,} pixels of {len(set(ids)):,} lakes, {len(names)} of them named")
 

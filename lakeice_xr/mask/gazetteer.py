@@ -7,12 +7,21 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from lakeice_xr.grid import GRID
+
 
 class Place(NamedTuple):
     name: str
     lat: float
     lon: float
     other_names: tuple[str, ...]
+    absent: bool
+    """True for a lake that the built-in mask lacks."""
+
+    @property
+    def cell(self) -> int:
+        row, col = GRID.rowcol(self.lon, self.lat)
+        return int(row * GRID.size + col)
 
 
 @cache
@@ -26,6 +35,7 @@ def gazetteer() -> tuple[Place, ...]:
             float(row["lat"]),
             float(row["lon"]),
             tuple(filter(None, (row["other_names"] or "").split("|"))),
+            bool(row["absent"]),
         )
         for row in rows
     )

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from lakeice_xr.errors import UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask.builtin import builtin_mask
+from lakeice_xr.mask.gazetteer import gazetteer
 from lakeice_xr.mask.model import MIN_WATER_PERCENT, Mask
 
 #: A lake that the built-in mask lacks has this id, plus the index of its first cell.
@@ -48,12 +49,11 @@ def mask_from_pixels(
         raise UsageError(f"{source}: a cell is listed twice.")
 
     ids = _lake_ids(ordered)
-    present = set(ids.tolist())
     return Mask(
         cells=ordered,
         water_percent=np.rint(np.broadcast_to(percent, index.shape)[order]).astype(np.uint8),
         lake_id=ids,
-        names={id_: name for id_, name in builtin_mask().names.items() if id_ in present},
+        names=_names(ordered, ids),
         ocean=ocean_around(ordered, ocean),
         source=source,
     )
@@ -66,6 +66,16 @@ def ocean_around(cells: NDArray[np.int64], ocean: ArrayLike | None = None) -> ND
         raise UsageError(f"The ocean must have the grid's shape, {GRID.shape}, not {sea.shape}.")
     sea.flat[cells] = False
     return sea
+
+
+def _names(cells: NDArray[np.int64], ids: NDArray[np.int64]) -> dict[int, str]:
+    present = set(ids.tolist())
+    names = {id_: name for id_, name in builtin_mask().names.items() if id_ in present}
+    for place in gazetteer():
+        if place.absent:
+            for id_ in ids[cells == place.cell].tolist():
+                names.setdefault(id_, place.name)
+    return names
 
 
 def _lake_ids(cells: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.grid import GRID
+from lakeice_xr.mask.builtin import builtin_mask
 from lakeice_xr.mask.gazetteer import Place, gazetteer
 from lakeice_xr.mask.model import Mask
 
@@ -25,6 +27,7 @@ _SHORT = {"saint": "st", "sainte": "ste"}
 # Letters that Unicode does not split into a base and an accent, and marks inside a word.
 _LETTERS = str.maketrans("øłđð\u0131", "olddi", "'\u2019\u02bc") | {ord("æ"): "ae"}
 _SUGGESTIONS = 6
+_ALWAYS_SHOWN = 50
 _SAME_LAKE_M = 50_000
 
 
@@ -49,6 +52,8 @@ def find_lake(mask: Mask, name_or_id: str | int) -> int:
             raise UsageError(
                 f"{len(found)} lakes are called {text!r}: {_describe(mask, found)}. Give the id."
             )
+        if _absent(text, _words):  # not to be taken for a lake of a like name
+            break
     raise _unknown(mask, text, names)
 
 
@@ -79,6 +84,20 @@ def lake_table(mask: Mask, search: str | None = None) -> pd.DataFrame:
     if search is not None:
         table = table[table.lake_id.isin(_search(mask, search))]
     return table.sort_values(["area_km2", "lake_id"], ascending=[False, True], ignore_index=True)
+
+
+def format_table(table: pd.DataFrame) -> str:
+    """Return a lake table as text, with only the named lakes and the largest."""
+    shown = table[(table["name"] != "") | (table.index < _ALWAYS_SHOWN)]
+    width = max(len(name) for name in ["name", *shown["name"]])
+    lines = [f"{'lake_id':>10}  {'name':<{width}}  pixels  area_km2     lat       lon"]
+    lines += [
+        f"{id_:>10}  {name:<{width}}  {pixels:>6}  {area:>8.0f}  {lat:>6.2f}  {lon:>8.2f}"
+        for id_, name, pixels, area, lat, lon in shown.itertuples(index=False)
+    ]
+    if hidden := len(table) - len(shown):
+        lines.append(f"And {hidden:,} lakes with no name: --csv lists them too.")
+    return "\n".join(lines)
 
 
 def _words(name: str) -> tuple[str, ...]:
@@ -114,6 +133,14 @@ def _all_names(mask: Mask) -> dict[int, list[str]]:
     return names
 
 
+def _absent(text: str, spell: Callable[[str], object]) -> Place | None:
+    """Return the lake of this name that the built-in mask lacks, if there is one."""
+    for place in _places().get(_key(text), ()):
+        if place.absent and spell(text) in map(spell, (place.name, *place.other_names)):
+            return place
+    return None
+
+
 def _containing(text: str, names: dict[int, list[str]]) -> list[int]:
     spell = _key if _key(text) else lambda name: "".join(_words(name))
     part = spell(text)
@@ -131,6 +158,11 @@ def _search(mask: Mask, text: str) -> list[int]:
 
 def _unknown(mask: Mask, text: str, names: dict[int, list[str]]) -> UsageError:
     key = _key(text)
+    if mask is builtin_mask() and (place := _absent(text, _key)):
+        return UsageError(
+            f"{place.name} is not in the built-in mask, because GSHHG lacks it. Give --mask "
+            "NSIDC's Pixel_Water_Percent_v01.tif, or a file from `lakeice mask build`."
+        )
     likeness = {
         id_: max(difflib.SequenceMatcher(None, key, _key(name)).ratio() for name in known)
         for id_, known in names.items()

@@ -1,0 +1,67 @@
+"""A mask from the user's own lake polygons, and optionally a fine water raster."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.mask.geotiff import is_built_mask, write_mask
+from lakeice_xr.mask.identify import ocean_around
+from lakeice_xr.mask.model import MIN_WATER_PERCENT, Mask
+
+
+def build_mask(
+    polygons: Sequence[Path],
+    output: Path,
+    *,
+    water: Sequence[Path] = (),
+    id_field: str | None = None,
+    name_field: str | None = None,
+    layer: str | None = None,
+    crs: str | None = None,
+) -> list[str]:
+    """Write a mask for `load_mask`, and return lines that tell the user what was done."""
+    if not (find_spec("pyogrio") and find_spec("shapely")):
+        raise LakeIceError('Building a mask needs an extra: pip install "lakeice_xr[mask]"')
+    from lakeice_xr.mask.outlines import Outlines
+    from lakeice_xr.mask.sampling import lake_pixels
+    from lakeice_xr.mask.water import WaterRaster
+
+    if output.exists() and not is_built_mask(output):
+        raise UsageError(
+            f"{output} exists, and is not a mask that this command made. Give --output the name "
+            "of a new file, such as mask.tif."
+        )
+    outlines = Outlines(list(dict.fromkeys(polygons)), id_field, name_field, layer, crs)
+    raster = WaterRaster(water) if water else None
+    cells, percent, ids = lake_pixels(outlines.batches(), raster)
+
+    files = ", ".join(path.name for path in outlines.paths)
+    source, notes = f"Lake polygons of {files}", outlines.notes
+    if raster:
+        if raster.cells_missed and not raster.cells_covered:
+            raise UsageError(f"The water raster covers no lake of {files}. Check its tiles.")
+        source += f"; water from {len(raster.paths)} raster file(s), {raster.paths[0].name} first"
+        if raster.cells_missed:
+            notes.append(
+                f"The water raster misses {raster.cells_missed:,} of the "
+                f"{raster.cells_missed + raster.cells_covered:,} cells that hold a lake. "
+                "There the polygons alone give the water percent."
+            )
+    if not len(cells):
+        raise UsageError(
+            f"No lake of {files} fills {MIN_WATER_PERCENT} % of a 5 km cell north of the equator. "
+            "If the lakes are large enough, check the CRS (--crs)."
+        )
+    lakes = set(ids.tolist())
+    names = {id_: name for id_, name in outlines.names.items() if id_ in lakes}
+    write_mask(
+        Mask(cells, percent, ids, names, ocean_around(cells), f"{source}; ocean from GSHHG"), output
+    )
+    return [
+        *notes,
+        f"Wrote {output}: {len(cells):,} pixels of {len(lakes):,} lakes, {len(names):,} with a "
+        f"name. Use it with --mask {output}",
+    ]
