@@ -1,9 +1,12 @@
 """Fixtures that tests of several parts share."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -17,3 +20,21 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs third-party data: set LAKEICE_TEST_DATA to its folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def demo_output(tmp_path_factory):
+    """The folder that `lakeice demo` makes, once for all xdist workers. Copy it to change it.
+
+    What the command printed is in demo.stdout beside the folder.
+    """
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    out, printed = base / "demo", base / "demo.stdout"
+    with FileLock(base / "demo.lock"):
+        if not printed.exists():
+            command = [sys.executable, "-m", "lakeice_xr", "demo", str(out), "--workers", "2"]
+            done = subprocess.run(command, capture_output=True, text=True, check=False)
+            assert done.returncode == 0, done.stderr
+            printed.write_text(done.stdout)
+    return out

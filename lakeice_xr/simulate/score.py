@@ -1,0 +1,76 @@
+"""The truth as a table, and how well a record agrees with it."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from lakeice_xr import codes
+from lakeice_xr.grid import GRID
+from lakeice_xr.simulate.orbit import Array
+from lakeice_xr.simulate.scene import Scene
+
+OPEN_LAKE_PERCENT = 90
+
+
+def truth_table(scene: Scene, cells: Array, days: Array) -> pd.DataFrame:
+    """Return a row per lake pixel, with the first day of its one ice spell and the day after."""
+    ice = scene.ice(days, cells)
+    if ice[[0, -1]].any() or (np.diff(ice, axis=0).sum(axis=0) != 2).any():
+        raise ValueError("the days must hold one whole ice spell of every pixel")
+    mask = scene.mask
+    pixels = np.searchsorted(mask.cells, cells)
+    (row, column), (lon, lat) = np.divmod(cells, GRID.size), GRID.lonlat(cells)
+    first = ice.argmax(axis=0)
+    return pd.DataFrame(
+        {
+            "lake_id": mask.lake_id[pixels],
+            "lake_name": [mask.names.get(lake, "") for lake in mask.lake_id[pixels].tolist()],
+            "row": row,
+            "column": column,
+            "lat": lat.round(4),
+            "lon": lon.round(4),
+            "water_percent": mask.water_percent[pixels],
+            "ice_on": days[first],
+            "ice_off": days[first + ice.sum(axis=0)],
+        }
+    )
+
+
+def table_cells(truth: pd.DataFrame) -> Array:
+    """Return the cell of the grid for each row of a truth table."""
+    return (truth["row"] * GRID.size + truth["column"]).to_numpy()
+
+
+def table_ice(truth: pd.DataFrame, days: Array) -> Array:
+    """Return whether there is ice (day, pixel) by a truth table."""
+    on, off = (truth[name].to_numpy().astype("M8[D]") for name in ("ice_on", "ice_off"))
+    return (days[:, None] >= on) & (days[:, None] < off)
+
+
+def agreement(states: Array, ice: Array, observed: Array, water_percent: Array) -> pd.DataFrame:
+    """Return the percent of pixel-days that are right, for open-lake, shore and all pixels.
+
+    The arrays are (day, pixel). Under ``all_days`` an unobserved day takes the last state. A day
+    that is then called neither ice nor water is wrong.
+    """
+    day = np.arange(len(states))[:, None]
+    last = np.maximum.accumulate(np.where(states != codes.NO_OBSERVATION, day, 0), axis=0)
+    called = np.take_along_axis(states, last, axis=0)
+    right = np.where(
+        ice,
+        np.isin(called, (codes.ICE, codes.ICE_ALL_YEAR)),
+        np.isin(called, (codes.WATER, codes.WATER_ALL_YEAR)),
+    )
+    offshore = water_percent >= OPEN_LAKE_PERCENT
+    groups = {"open_lake": offshore, "shore": ~offshore, "all": np.ones_like(offshore)}
+    rows = {
+        name: {
+            "pixels": chosen.sum(),
+            "observed_days": 100 * right[observed & chosen].mean(),
+            "all_days": 100 * right[:, chosen].mean(),
+        }
+        for name, chosen in groups.items()
+        if chosen.any()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index")
