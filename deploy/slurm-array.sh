@@ -32,7 +32,7 @@ tables=$(
         --dependency="afterok:${years%%;*}" --kill-on-invalid-dep=yes \
         --output="$out/logs/phenology-%j.log" /dev/stdin "$out" <<'JOB'
 #!/usr/bin/env bash
-exec lakeice phenology --output "$1"
+exec lakeice phenology --output "$1" --workers "$SLURM_CPUS_PER_TASK"
 JOB
 )
 echo "Submitted the years as job ${years%%;*} and the phenology as job ${tables%%;*}."

@@ -15,7 +15,6 @@ import queue
 import signal
 import sys
 import threading
-from contextlib import suppress
 
 LOOPBACK = "127.0.0.1"
 
@@ -33,8 +32,6 @@ WORKER_ENVIRONMENT = {
     "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
 }
-
-TASKS_MODULE = "lakeice_xr.workflow.tasks"
 
 
 def _follow_driver(orders: queue.Queue[str]) -> None:
@@ -65,14 +62,12 @@ async def _serve(address: str, tls: dict[str, str] | None) -> None:
 
 
 def main() -> None:
-    """Load the libraries while the driver starts its scheduler, then work for it."""
+    """Load dask while the driver starts its scheduler, then work for it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
     orders: queue.Queue[str] = queue.Queue()
     threading.Thread(target=_follow_driver, args=(orders,), daemon=True).start()
     gc.disable()  # imports make much that lasts and little garbage
     importlib.import_module("distributed")
-    with suppress(ImportError):  # the first task reports it to the user
-        importlib.import_module(TASKS_MODULE)
     gc.freeze()
     gc.enable()
     asyncio.run(_serve(**json.loads(orders.get())))
