@@ -8,6 +8,7 @@ import numpy as np
 from lakeice_xr.readers import hdf5
 from lakeice_xr.readers.base import Granule, Selection, Swath
 from lakeice_xr.readers.opening import missing
+from lakeice_xr.readers.passes import of_pass
 from lakeice_xr.readers.scans import AMSR_SAMPLES, Array, Packing, Stored, load
 from lakeice_xr.readers.times import Times, from_fields, from_tai93
 
@@ -43,7 +44,7 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
             unflagged,
             Packing(scale, float(hdf5.attribute(tb, "add_offset", 0)), (FILL - 1, FILL)),
             good=True if scan_flag is None else scan_flag[...].astype("u1") & BAD_SCAN == 0,
-            wanted=hdf5.wanted_scans(granule, selection, letter, time, lat, lon),
+            wanted=letter != "B" or of_pass(granule, selection, time, lat, lon),
         )
         loaded = load(stored, granule, selection)
     return loaded.pick(selection)

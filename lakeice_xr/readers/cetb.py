@@ -14,12 +14,10 @@ from pyproj import Transformer
 from lakeice_xr.readers import netcdf
 from lakeice_xr.readers.base import Granule, Near, Selection, Swath
 from lakeice_xr.readers.names import wants
-from lakeice_xr.readers.opening import Unusable
+from lakeice_xr.readers.opening import MAX_CELLS, Unusable
 from lakeice_xr.readers.scans import Array, Packing, plausible
 from lakeice_xr.readers.times import fingerprint, stand_in
 
-#: The largest grid of this channel, EASE2_T3.125km, has 11104 x 4320 cells.
-MAX_CELLS = 50_000_000
 NORTH, TROPICAL = 6931, 6933
 FILLS = (0, 60000)
 #: The local hour of AMSR's ascending pass over northern lakes.

@@ -1,7 +1,7 @@
 """Finding granules in files, folders and globs, by name and directory entry alone."""
 
 # os.path and os.scandir are several times quicker than pathlib on a record's 140,000 names.
-# ruff: noqa: PTH
+# ruff: noqa: PTH100, PTH111, PTH112, PTH113, PTH114, PTH116, PTH118, PTH119, PTH206
 
 from __future__ import annotations
 

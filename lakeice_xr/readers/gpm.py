@@ -10,14 +10,15 @@ import numpy as np
 from lakeice_xr.readers import hdf5
 from lakeice_xr.readers.base import Granule, Selection, Swath
 from lakeice_xr.readers.opening import Unusable
-from lakeice_xr.readers.scans import Array, Flags, Packing, Stored, load, of_pass
+from lakeice_xr.readers.passes import of_pass
+from lakeice_xr.readers.scans import Array, Packing, Stored, load
 from lakeice_xr.readers.times import from_fields
 
 #: By instrument: the group, its number of channels, and the place of 36.5 or 37 GHz H.
 LAYOUTS = {"AMSR": ("S4", 2, 1), "AMSR2": ("S4", 2, 1), "SSMIS": ("S2", 2, 1), "SSMI": ("S1", 5, 4)}
 TIME_FIELDS = ("Year", "Month", "DayOfMonth", "Hour", "Minute", "Second", "MilliSecond")
-#: Quality codes for "some channels are missing". Those hold fill, and ours may be sound.
-OTHER_CHANNELS = (-4, -5)
+#: These quality codes leave our channel usable: if it is among the missing, it holds fill.
+ONE_CHANNEL_MISSING, CHANNELS_MISSING = -4, -5
 
 
 def read(granule: Granule, selection: Selection, letter: str) -> Swath:
@@ -31,25 +32,21 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
         count, width = tc.shape[:2]
         if not count * width:
             raise Unusable("it holds no scans", "Leave it out.")
-        lat, lon = (
-            hdf5.dataset(file, f"{group}/{name}", count, width)[...]
-            for name in ("Latitude", "Longitude")
-        )
+        lat = hdf5.rows(hdf5.dataset(file, f"{group}/Latitude", count, width))
+        lon = hdf5.dataset(file, f"{group}/Longitude", count, width).__getitem__
         time = from_fields(
             *(hdf5.dataset(file, f"{group}/ScanTime/{name}", count)[...] for name in TIME_FIELDS)
         )
-        quality = hdf5.dataset(file, f"{group}/Quality", count, width)[...]
-        sound = (quality >= 0) | (quality == OTHER_CHANNELS[0]) | (quality == OTHER_CHANNELS[1])
+        quality = hdf5.dataset(file, f"{group}/Quality", count, width)
+        track = hdf5.optional(file, f"{group}/SCstatus/SClatitude", count)
 
         def unflagged(rows: slice) -> Array:
-            return np.where(sound[rows], tc[rows][..., channel], np.float32("nan"))
+            code, tb = quality[rows], tc[rows][..., channel].astype(np.float32)
+            tb[(code < 0) & (code != ONE_CHANNEL_MISSING) & (code != CHANNELS_MISSING)] = np.nan
+            return tb
 
-        wanted: Flags | bool = True
-        if selection.overpass != "both":
-            track = hdf5.optional(file, f"{group}/SCstatus/SClatitude", count)
-            middle = lat[:, width // 2], lon[:, width // 2]
-            wanted = of_pass(granule, selection, time, *middle, None if track is None else track[:])
-        stored = Stored(time, lat.__getitem__, lon.__getitem__, unflagged, Packing(), wanted=wanted)
+        wanted = of_pass(granule, selection, time, lat, lon, None if track is None else track[:])
+        stored = Stored(time, lat, lon, unflagged, Packing(), wanted=wanted)
         loaded = load(stored, granule, selection)
     return loaded.pick(selection)
 

@@ -93,9 +93,10 @@ class File:
             return None
         for index in range(first, self.sd.info()[0]):
             data = self._select(index)
-            with suppress(Unusable):
-                check_shape(name, shape(data), expected)
-                if data.info()[0] == name and data.info()[3] in _TYPES:
+            found, _, lengths, kind, _ = data.info()
+            if found == name and kind in _TYPES:
+                with suppress(Unusable):
+                    check_shape(name, np.ravel(lengths).tolist(), expected)
                     return data
         return None
 

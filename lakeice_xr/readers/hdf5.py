@@ -7,9 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import h5py
-import numpy as np
 
-from lakeice_xr.readers.base import Granule, Selection
 from lakeice_xr.readers.opening import (
     HDF5,
     Unusable,
@@ -19,8 +17,7 @@ from lakeice_xr.readers.opening import (
     missing,
     unwrap,
 )
-from lakeice_xr.readers.scans import Flags, Rows, of_pass
-from lakeice_xr.readers.times import Times
+from lakeice_xr.readers.scans import Rows
 
 
 @contextmanager
@@ -61,14 +58,3 @@ def attribute(owner: h5py.HLObject, name: str, default: Any = None) -> Any:
 def rows(data: h5py.Dataset) -> Rows:
     """Return a reader of a dataset that is visited more than once, and unpack it only once."""
     return (data[...] if data.chunks else data).__getitem__
-
-
-def wanted_scans(
-    granule: Granule, selection: Selection, letter: str, time: Times, lat: Rows, lon: Rows
-) -> Flags | bool:
-    """Tell which scans of a JAXA file are of the chosen pass: all, unless it holds both."""
-    if letter != "B" or selection.overpass == "both":
-        return True
-    north, east = lat(np.s_[:]), lon(np.s_[:])
-    middle = north.shape[1] // 2
-    return of_pass(granule, selection, time, north[:, middle], east[:, middle], None)

@@ -11,13 +11,15 @@ import numpy as np
 from lakeice_xr.readers import hdf5
 from lakeice_xr.readers.base import Granule, Selection, Swath
 from lakeice_xr.readers.opening import Unusable
-from lakeice_xr.readers.scans import AMSR_SAMPLES, Array, Packing, Stored, load, on_earth
+from lakeice_xr.readers.passes import of_pass
+from lakeice_xr.readers.scans import AMSR_SAMPLES, Array, Locate, Packing, Stored, load, on_earth
 from lakeice_xr.readers.times import from_tai93
 
 TB_L1B = "Brightness Temperature (36.5GHz,H)"
 TB_L1R = "Brightness Temperature (res36,36.5GHz,H)"
 #: Neighbouring 89 GHz footprints are 0.0008 rad apart; a pair far wider holds a bad position.
 MAX_PAIR_RADIANS = 0.005
+RADIAN = np.float32(np.pi / 180)
 
 
 def read(granule: Granule, selection: Selection, letter: str) -> Swath:
@@ -32,19 +34,15 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
         )
         time = from_tai93(hdf5.dataset(file, "Scan Time", count)[...])
         packing = Packing(float(hdf5.attribute(tb, "SCALE FACTOR", 0.01)), 0, (0, 65534, 65535))
-        if resampled:
-            first, locate = 0, _odd_footprints
-        else:
-            along, across = _parameter(file, "A1"), _parameter(file, "A2")
-            first, locate = int(along > 0.5), partial(coregister, along=along, across=across)  # type: ignore[assignment]
-        lat_rows = hdf5.rows(lat)
+        first, locate = (0, _odd_footprints) if resampled else _coregistration(file)
+        lat_rows, lon_rows = hdf5.rows(lat), lon.__getitem__
         stored = Stored(
             time,
             lat_rows,
-            lon.__getitem__,
+            lon_rows,
             tb.__getitem__,
             packing,
-            wanted=hdf5.wanted_scans(granule, selection, letter, time, lat_rows, lon.__getitem__),
+            wanted=letter != "B" or of_pass(granule, selection, time, lat_rows, lon_rows),
             columns=slice(first, None, 2),
             locate=locate,
         )
@@ -55,6 +53,12 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
 def _odd_footprints(lat: Array, lon: Array, index: Array) -> tuple[Array, Array]:
     """L1R is resampled to the 1st, 3rd, 5th... footprint of the 89 GHz A horn."""
     return lat.take(2 * index), lon.take(2 * index)
+
+
+def _coregistration(file: h5py.File) -> tuple[int, Locate]:
+    """Return which of a pair of footprints is nearer the sample, and what places it exactly."""
+    along, across = _parameter(file, "A1"), _parameter(file, "A2")
+    return int(along > 0.5), partial(coregister, along=along, across=across)
 
 
 def _parameter(file: h5py.File, which: str) -> float:
@@ -75,23 +79,24 @@ def coregister(
     """Place 36 GHz samples, each from its pair of 89 GHz footprints p and q.
 
     With t the angle from p to q, a sample lies `along` x t from p toward q, and then `across` x t
-    to the left. Turning the globe until p is on the meridian 0 saves half the sines and cosines.
+    to the left. Only offsets from p are computed, east and north, so single precision is exact to
+    centimetres, at the pole too; and for such small angles, sin(a t) = a sin(t).
     """
     lat_p, lon_p, lat_q, lon_q = (a.take(2 * index + i) for i in (0, 1) for a in (lat, lon))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        north_p, north_q = np.radians(lat_p, dtype="f8"), np.radians(lat_q, dtype="f8")
-        turn = np.radians(np.subtract(lon_q, lon_p, dtype="f8"))
-        px, pz, ring = np.cos(north_p), np.sin(north_p), np.cos(north_q)
-        qx, qy, qz = ring * np.cos(turn), ring * np.sin(turn), np.sin(north_q)
-        # For t under MAX_PAIR_RADIANS, sin(a t) / sin(t) = a to a few centimetres on the ground.
-        cos_t = px * qx + pz * qz
-        own = 1 - along * cos_t - (along**2 + across**2) * (1 - cos_t)
-        x = own * px + along * qx - across * pz * qy
-        y = along * qy + across * (pz * qx - px * qz)
-        z = own * pz + along * qz + across * px * qy
-        north = np.degrees(np.arctan2(z, np.sqrt(x * x + y * y)))
-        east = lon_p + np.degrees(np.arctan2(y, x))
-    east[east < -180] += 360
-    valid = on_earth(lat_p, lon_p) & on_earth(lat_q, lon_q) & (cos_t > np.cos(MAX_PAIR_RADIANS))
-    north[~valid] = np.nan
-    return north, east
+    with np.errstate(invalid="ignore", over="ignore"):
+        turn = lon_q.astype(np.float64) - lon_p
+        turn = (turn - 360 * np.rint(turn / 360)).astype(np.float32) * RADIAN
+        sin_p, cos_p = np.sin(lat_p * RADIAN), np.cos(lat_p * RADIAN)
+        cos_q, rise = np.cos(lat_q * RADIAN), (lat_q - lat_p) * RADIAN
+        bend = 2 * cos_q * np.sin(turn / 2) ** 2
+        q_east, q_north = cos_q * np.sin(turn), rise + sin_p * bend
+        east, north = along * q_east - across * q_north, along * q_north + across * q_east
+        outward = cos_p - north * sin_p  # from the Earth's axis, in the plane of p's meridian
+        shift = np.arctan2(east, outward)
+        north -= 2 * sin_p * np.sqrt(outward**2 + east**2) * np.sin(shift / 2) ** 2
+        valid = rise**2 + 2 * cos_p * bend < MAX_PAIR_RADIANS**2
+    valid &= on_earth(lat_p, lon_p) & on_earth(lat_q, lon_q)
+    lat = np.where(valid, lat_p.astype(np.float64) + north / RADIAN, np.nan)
+    lon = lon_p.astype(np.float64) + shift / RADIAN
+    lon[lon < -180] += 360
+    return lat, lon

@@ -15,6 +15,7 @@ import numpy as np
 from lakeice_xr.readers.opening import (
     CLASSIC,
     HDF5,
+    MAX_CELLS,
     MAX_VALUES,
     Unusable,
     check_size,
@@ -38,22 +39,26 @@ def opened(path: str) -> Iterator[netCDF4.Dataset]:
 
 def _check_whole(file: netCDF4.Dataset, path: Path) -> None:
     """Refuse a classic file that is cut short: the library would read its missing end as zeros."""
-    for data in file.variables.values():
-        check_size(data.name, data.shape, 3 * MAX_VALUES)
-    # Only when it reads from memory does the library mind the end.
-    with path.open("rb") as raw:
-        declared = sum(math.prod(v.shape) * v.dtype.itemsize for v in file.variables.values())
-        contents = raw.read(declared + 2**24)
-    # It reads a header in blocks, which may reach past the end of a very small file.
-    try:
-        with netCDF4.Dataset("memory", memory=contents) as copy:
-            copy.set_auto_maskandscale(False)
-            for data in copy.variables.values():
-                if data.size:
-                    data[(-1,) * data.ndim]
-    except (OSError, RuntimeError):
-        if len(contents) < declared or len(contents) > 8192:
-            raise Unusable("the file is cut short", "Copy or write it again.") from None
+    count = 8 if file.data_model.endswith("64BIT_DATA") else 4  # the bytes of a number of things
+    offset = 4 if file.data_model.endswith("CLASSIC") else 8
+
+    def counted(value: Any) -> int:
+        size = len(value.encode()) if isinstance(value, str) else np.asarray(value).nbytes
+        return count + -(-size // 4) * 4
+
+    def attributes(owner: Any) -> int:
+        names = owner.ncattrs()
+        values = (owner.getncattr(name, encoding="ascii") for name in names)
+        kept = (v.replace("\ufffd", "?") if isinstance(v, str) else v for v in values)
+        return 4 + count + 4 * len(names) + sum(map(counted, (*names, *kept)))
+
+    needed = 12 + 3 * count + attributes(file) + sum(counted(d) + count for d in file.dimensions)
+    for name, data in file.variables.items():
+        check_size(name, data.shape, MAX_CELLS)
+        needed += counted(name) + (data.ndim + 2) * count + attributes(data) + 4 + offset
+        needed += math.prod(data.shape) * data.dtype.itemsize
+    if (size := path.stat().st_size) < needed:
+        raise Unusable(f"the file is cut short, at {size:,} of {needed:,} bytes", "Copy it again.")
 
 
 def variable(file: netCDF4.Dataset, name: str, limit: int = MAX_VALUES) -> netCDF4.Variable:
@@ -88,7 +93,7 @@ def _unsigned(data: netCDF4.Variable, values: Array) -> Array:
 
 def packing(data: netCDF4.Variable) -> Packing:
     """Return a variable's scale, offset and fills."""
-    default = netCDF4.default_fillvals[data.dtype.str[1:]] if data.dtype.itemsize > 1 else []
+    default: Any = netCDF4.default_fillvals[data.dtype.str[1:]] if data.dtype.itemsize > 1 else []
     fills: list[float] = []
     for name, fallback in (("_FillValue", default), ("missing_value", [])):
         value = np.ravel(data.getncattr(name) if name in data.ncattrs() else fallback)
@@ -118,7 +123,7 @@ def times(data: netCDF4.Variable) -> Times:
     base = float(np.floor(np.median(values[valid]))) if valid.any() else 0.0
     try:
         with warnings.catch_warnings(action="ignore"):
-            dates = netCDF4.num2date([base, base + 1], units, calendar)
+            dates: Any = netCDF4.num2date([base, base + 1], units, calendar)
         if dates[0].calendar not in ("standard", "gregorian", "proleptic_gregorian"):
             raise ValueError(calendar)
         origin = np.datetime64(dates[0].isoformat(), "us")

@@ -21,8 +21,10 @@ from lakeice_xr.errors import GranuleError
 #: The HDF4, HDF5 and NetCDF libraries are not thread-safe.
 LOCK = threading.RLock()
 
-#: The largest real array, a whole orbit of SSM/I or AMSR in GPM 1C, has about 2 million values.
+#: The largest real array, an orbit of AMSR in GPM 1C, has about 2 million values.
 MAX_VALUES = 20_000_000
+#: The largest daily grid of this channel, EASE2_T3.125km, has 11104 x 4320 cells.
+MAX_CELLS = 50_000_000
 MAX_UNPACKED_BYTES = 512 * 2**20
 
 AGAIN = "Download it again."

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lakeice_xr.readers.base import Granule, Selection, Swath
-from lakeice_xr.readers.names import wants
 from lakeice_xr.readers.opening import Unusable
 from lakeice_xr.readers.times import Times
 
@@ -22,6 +21,8 @@ Array = NDArray[Any]
 Flags = NDArray[np.bool_]
 #: Reads a range of scans.
 Rows = Callable[[slice], Array]
+#: Gives the exact positions of some samples, from `lat`, `lon` and flat indices of `tb`.
+Locate = Callable[[Array, Array, Array], tuple[Array, Array]]
 
 AMSR_SAMPLES = 243
 #: No sample south of this is within the largest search radius of a lake pixel.
@@ -29,6 +30,7 @@ SOUTHERN_LIMIT = -1.5
 #: A footprint moves at most 0.063 degrees a second, on any of these orbits.
 DEGREES_PER_SECOND = 0.07
 PROBE_STEP = 128
+_LEAVE_OUT = "Use another version of this granule, or leave it out."
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,7 @@ class Stored:
     """Scans of the chosen pass."""
     columns: slice | None = None
     """The columns of `lat` and `lon` that lie at or near the samples; None is all."""
-    locate: Callable[[Array, Array, Array], tuple[Array, Array]] | None = None
-    """Gives the exact positions of some samples, from `lat`, `lon` and flat indices of `tb`."""
+    locate: Locate | None = None
     first_sample: int = 0
     orbital: bool = True
     """Whether the rows are known to be a satellite's scans, each close to the last."""
@@ -87,8 +88,7 @@ class Loaded:
         """Return the valid samples that may lie near a lake."""
         stored = self.stored
         lat, lon = (a[:, stored.columns or slice(None)] for a in (self.lat, self.lon))
-        everywhere = selection.near is None or not self.tb.size
-        index = np.arange(self.tb.size) if everywhere else selection.near(lat, lon)  # type: ignore[misc]
+        index = selection.near(lat, lon) if selection.near else np.arange(self.tb.size)
         row = index // self.tb.shape[1]
         tb = stored.packing.kelvin(self.tb.take(index))
         keep = self.usable[self.rows][row] & (tb >= selection.min_tb_k) & (tb <= selection.max_tb_k)
@@ -130,9 +130,6 @@ def load(stored: Stored, granule: Granule, selection: Selection) -> Loaded:
                 "it holds no valid sample: every Tb or position is fill or out of range", _LEAVE_OUT
             )
     return loaded
-
-
-_LEAVE_OUT = "Use another version of this granule, or leave it out."
 
 
 def _timely(time: Times, granule: Granule) -> Flags:
@@ -191,49 +188,3 @@ def _load(stored: Stored, rows: slice, candidates: Flags, selection: Selection) 
 def plausible(selection: Selection) -> tuple[float, float]:
     """Return the range of Tb that shows a file to hold data, however narrow the user's is."""
     return min(selection.min_tb_k, Selection.min_tb_k), max(selection.max_tb_k, Selection.max_tb_k)
-
-
-def of_pass(
-    granule: Granule, selection: Selection, time: Times, lat: Array, lon: Array, track: Array | None
-) -> Flags:
-    """Tell which scans are of the chosen pass, in a file that holds both.
-
-    `lat` and `lon` are each scan's middle, and `track` the satellite's latitude.
-    """
-    lat = np.where(on_earth(lat, lon), lat, np.nan)
-    slope = _slope(time, lat)
-    if track is not None:
-        own = _slope(time, np.where(np.abs(track) <= 90, track, np.nan))
-        slope = np.where(np.isnan(own), slope, own)
-    rising = slope > 0
-    northward = wants(selection.overpass, "A", granule.sensor)
-    if selection.overpass in ("afternoon", "morning") and not granule.sensor.startswith("AMSR"):
-        hour = _node_hour(time, np.where(np.isnan(slope), np.nan, lat), lon, rising)
-        if hour is not None:
-            northward = (hour >= 12) == (selection.overpass == "afternoon")
-    return (rising == northward) | np.isnan(slope)
-
-
-def _slope(time: Times, lat: Array) -> Array:
-    """Return the change of latitude toward each scan's nearer neighbour, so never over a gap."""
-    slope = np.full(lat.size, np.nan)
-    known = np.flatnonzero(~np.isnan(lat) & ~np.isnat(time))
-    if known.size > 1:
-        step = np.diff(lat[known])
-        gap = np.diff(time[known]) / np.timedelta64(1, "s")
-        step, gap = step * np.sign(gap), np.where(gap == 0, np.inf, np.abs(gap))
-        forward = np.r_[gap, np.inf] <= np.r_[np.inf, gap]
-        slope[known] = np.where(forward, np.r_[step, 0], np.r_[0, step])
-    return slope
-
-
-def _node_hour(time: Times, lat: Array, lon: Array, rising: Flags) -> float | None:
-    """Return the local solar time at which a DMSP orbit crosses the equator northward."""
-    use = np.abs(lat) < 70
-    if not use.any():
-        return None
-    hours = (time[use] - time[use].astype("M8[D]")) / np.timedelta64(1, "h")
-    local = np.radians(hours * 15 + lon[use])
-    from_node = np.arcsin(np.tan(np.radians(lat[use])) / np.tan(np.radians(98.8)))
-    node = np.where(rising[use], local - from_node, local + from_node + np.pi)
-    return float(np.degrees(np.angle(np.exp(1j * node).sum())) / 15 % 24)

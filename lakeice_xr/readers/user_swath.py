@@ -110,7 +110,7 @@ def write(
 def _numbers(name: str, values: Any) -> Array:
     try:
         array = np.ma.asarray(values)
-        return array.astype("f4" if array.dtype == "f4" else "f8").filled(np.nan)
+        return np.ma.filled(array.astype("f4" if array.dtype == "f4" else "f8"), np.nan)
     except (TypeError, ValueError):
         raise UsageError(f"{name} must be an array of numbers.") from None
 

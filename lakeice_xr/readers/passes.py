@@ -1,0 +1,67 @@
+"""Choosing a pass scan by scan, in a file that holds more than half an orbit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lakeice_xr.readers.base import Granule, Selection
+from lakeice_xr.readers.names import wants
+from lakeice_xr.readers.scans import Array, Flags, Rows, on_earth
+from lakeice_xr.readers.times import Times
+
+
+def of_pass(
+    granule: Granule,
+    selection: Selection,
+    time: Times,
+    lat: Rows,
+    lon: Rows,
+    track: Array | None = None,
+) -> Flags | bool:
+    """Tell which scans are of the chosen pass.
+
+    The direction comes from `track`, the satellite's latitude, and where that is fill from the
+    scans' own. DMSP orbits drift by hours, so their local time is measured and not looked up.
+    """
+    if selection.overpass == "both" or not time.size:
+        return True
+    northward = wants(selection.overpass, "A", granule.sensor)
+    drifts = selection.overpass in ("afternoon", "morning") and granule.sensor.startswith("SSMI")
+    slope = np.full(time.size, np.nan)
+    if track is not None:
+        slope = _slope(time, np.where(np.abs(track) <= 90, track, np.nan))
+    if drifts or np.isnan(slope).any():
+        north, east = (a[:, a.shape[1] // 2] for a in (lat(np.s_[:]), lon(np.s_[:])))
+        north = np.where(on_earth(north, east), north, np.nan)
+        slope = np.where(np.isnan(slope), _slope(time, north), slope)
+        hour = _node_hour(time, north, east, slope) if drifts else None
+        if hour is not None:
+            northward = (hour >= 12) == (selection.overpass == "afternoon")
+    if np.isnan(slope).all():
+        return True  # a lone scan, or no position at all
+    return ((slope > 0) == northward) & ~np.isnan(slope)
+
+
+def _slope(time: Times, lat: Array) -> Array:
+    """Return the change of latitude toward each scan's nearer neighbour, so never over a gap."""
+    slope = np.full(lat.size, np.nan)
+    known = np.flatnonzero(~np.isnan(lat) & ~np.isnat(time))
+    if known.size > 1:
+        step = np.diff(lat[known])
+        gap = np.diff(time[known]) / np.timedelta64(1, "s")
+        step, gap = step * np.sign(gap), np.where(gap == 0, np.inf, np.abs(gap))
+        forward = np.r_[gap, np.inf] <= np.r_[np.inf, gap]
+        slope[known] = np.where(forward, np.r_[step, 0], np.r_[0, step])
+    return slope
+
+
+def _node_hour(time: Times, lat: Array, lon: Array, slope: Array) -> float | None:
+    """Return the local solar time at which a DMSP orbit crosses the equator northward."""
+    use = (np.abs(lat) < 70) & ~np.isnan(slope) & ~np.isnat(time)
+    if not use.any():
+        return None
+    hours = (time[use] - time[use].astype("M8[D]")) / np.timedelta64(1, "h")
+    local = np.radians(hours * 15 + lon[use])
+    from_node = np.arcsin(np.tan(np.radians(lat[use])) / np.tan(np.radians(98.8)))
+    node = np.where(slope[use] > 0, local - from_node, local + from_node + np.pi)
+    return float(np.degrees(np.angle(np.exp(1j * node).sum())) / 15 % 24)

@@ -1,0 +1,92 @@
+"""What one file is and holds, in words."""
+
+from __future__ import annotations
+
+import importlib
+from pathlib import Path
+
+import numpy as np
+
+from lakeice_xr.errors import GranuleError, UsageError
+from lakeice_xr.readers.base import Granule, Pass, Selection, Swath
+from lakeice_xr.readers.discovery import find_granules
+from lakeice_xr.readers.names import LOOKED_FOR, TITLES, parse_name, wants
+from lakeice_xr.readers.reading import read
+from lakeice_xr.readers.scans import Array
+
+
+def describe(path: Path) -> dict[str, str]:
+    """Return the facts of a granule by heading, or raise GranuleError with why it is unusable."""
+    if path.is_dir():
+        raise UsageError(f"{path} is a folder. Give one file.")
+    if not path.exists() and not path.is_symlink():
+        raise UsageError(f"{path} does not exist. Check the path.")
+    found = find_granules([str(path)], "both")
+    if not found:
+        raise GranuleError(
+            path,
+            "a run passes over it, since its name is not that of a granule with 36.5 or 37 GHz H "
+            f"in the north. If it was renamed, give it its original name. Runs use {LOOKED_FOR}.",
+        )
+    (granule,) = found
+    swath = read(granule, Selection(overpass="both"))
+    facts = {
+        "File": str(path),
+        "Format": TITLES[granule.format] + (", simulated" if _simulated(granule) else ""),
+        "Sensor": granule.sensor,
+    }
+    if swath.copy_key:
+        facts["Time"] = f"{swath.scan_time[0].astype('M8[D]')} (no scan times)"
+    else:
+        first, last = np.datetime_as_string([swath.scan_time.min(), swath.scan_time.max()], "s")
+        facts["Time"] = f"{first} to {last} UTC, {swath.scan_time.size:,} usable scans"
+    facts["Pass"] = _pass(granule, swath)
+    facts["Samples"] = f"{swath.tb.size:,} valid"
+    if swath.spacing_km:
+        facts["Samples"] += f", {swath.spacing_km:.4g} km apart"
+    if swath.tb.size:
+        low, median, high = np.percentile(swath.tb, [0, 50, 100])
+        facts["Latitude"] = f"{swath.lat.min():.2f} to {swath.lat.max():.2f}"
+        facts["Longitude"] = _longitudes(swath.lon)
+        facts["Tb"] = f"{low:.2f} to {high:.2f} K, median {median:.2f} K"
+    return facts
+
+
+def _simulated(granule: Granule) -> bool:
+    kind = {"ae_l2a": "hdf4", "swath": "netcdf", "cetb": "netcdf"}.get(granule.format, "hdf5")
+    module = importlib.import_module(f"lakeice_xr.readers.{kind}")
+    with module.opened(granule.path) as file:
+        return module.attribute(file.sd if kind == "hdf4" else file, "Simulated") is not None
+
+
+def _pass(granule: Granule, whole: Swath) -> str:
+    name = parse_name(Path(granule.path).name)
+    letter = name.letter if name else "B"
+    if granule.format == "swath" and letter == "B":
+        return "not stated, so every run uses it"
+
+    def scans(overpass: Pass) -> int:
+        if letter != "B":
+            return whole.scan_time.size * wants(overpass, letter, granule.sensor)
+        return read(granule, Selection(overpass)).scan_time.size
+
+    total, up, late = whole.scan_time.size, scans("ascending"), scans("afternoon")
+    if up not in (0, total):
+        return f"both: {up:,} scans ascending, {late:,} in the afternoon or evening"
+    direction = "ascending" if up else "descending"
+    if late:
+        return f"{direction}, afternoon or evening"
+    return f"{direction}, morning: a run with the default gridding.overpass passes over it"
+
+
+def _longitudes(lon: Array) -> str:
+    """Return the shortest arc that holds every longitude, eastward."""
+    degree = np.floor(lon).astype(np.int16) % 360
+    held = np.flatnonzero(np.bincount(degree))
+    gaps = np.diff(held, append=held[0] + 360)
+    if gaps.max() == 1:
+        return "all"
+    widest = int(gaps.argmax())
+    west = lon[degree == held[(widest + 1) % held.size]].min()
+    east = lon[degree == held[widest]].max()
+    return f"{west:.2f} to {east:.2f}" + (", across 180" if west > east else "")
