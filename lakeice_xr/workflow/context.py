@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.errors import LakeIceError, StoreError, UsageError
 from lakeice_xr.mask import load_mask, select_pixels
 from lakeice_xr.settings import Settings, load_settings
+from lakeice_xr.settings.model import RegionSettings
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
 
@@ -52,12 +54,9 @@ class Context:
             shared = {name: getattr(lent, name) for name in _CUBE_SECTIONS}
             settings = settings.model_copy(update=shared | {"cache": tb_folder.path})
             domain = tb_folder.domain(tb_folder.marker()["domain"])
-        elif marker and settings.region == previous.region and (imported or _mask_gone(settings)):
-            domain = folder.domain(marker["domain"])
         else:
-            mask = load_mask(settings.region.mask)
-            region = settings.region
-            domain = Domain(mask, select_pixels(mask, lakes=region.lakes, bbox=region.bbox))
+            kept = marker.get("domain") if settings.region == previous.region else None
+            domain = _domain(folder, settings.region, kept, imported)
         return cls(folder, tb_folder, settings, previous, domain, imported)
 
     @property
@@ -83,8 +82,19 @@ class Context:
         return f"`lakeice {stage} --output {folder.path}{f' --years {year}' if year else ''}`"
 
 
-def _mask_gone(settings: Settings) -> bool:
-    return settings.region.mask is not None and not settings.region.mask.exists()
+def _domain(folder: Folder, region: RegionSettings, kept: str | None, imported: bool) -> Domain:
+    """Return the region's lake pixels.
+
+    A folder keeps the built-in mask that it began with, so that an upgrade never regrids it. A
+    mask file is read again while it is there, as the user may have changed it.
+    """
+    if kept and (imported or (region.mask is not None and not region.mask.exists())):
+        return folder.domain(kept)
+    if kept and region.mask is None:
+        with suppress(StoreError):
+            return folder.domain(kept)
+    mask = load_mask(region.mask)
+    return Domain(mask, select_pixels(mask, lakes=region.lakes, bbox=region.bbox))
 
 
 def _lender(folder: Folder, path: Path) -> Folder:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import partial
 
 from lakeice_xr.errors import StoreError
-from lakeice_xr.science.calendar import years_of
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.schema import NewerFormatError
 from lakeice_xr.store.window import context_days
@@ -34,7 +33,8 @@ def status(output: str | os.PathLike[str]) -> str:
     def grid(year: int) -> Verdict:
         if catalog is None:
             return Verdict("none", "imported" if context.imported else "borrowed")
-        plans[year] = plan_year(context, catalog, year, sorted(known))
+        from_cube = [other for other in known if not folder.margin_path(year, other).exists()]
+        plans[year] = plan_year(context, catalog, year, from_cube)
         return grid_verdict(folder, plans[year])
 
     gridding = {year: _judged(partial(grid, year)) for year in years}
@@ -78,10 +78,9 @@ def later_verdicts(context: Context, year: int, plans: dict[int, list[TbPlan]]) 
     retrieve = _judged(partial(retrieve_verdict, context, year))
     days = context_days(year, context.settings.retrieval)
     first, last = str(days[0]), str(days[-1])
-    reaching = [plans[other][0] for other in set(years_of(days).tolist()) if other in plans]
-    coming = any(
-        first <= day <= last for plan in reaching + plans.get(year, []) for day in plan.days
-    )
+    reaching = {other: plans[other][0] for other in (year - 1, year + 1) if other in plans}
+    reaching |= {plan.year: plan for plan in plans.get(year, [])}
+    coming = any(first <= day <= last for plan in reaching.values() for day in plan.days)
     if coming and retrieve.state == "done":
         retrieve = Verdict("stale", "Tb in its window is out of date")
     if retrieve.state == "none":

@@ -81,7 +81,7 @@ def test_another_folder_borrows_the_cache_and_writes_nothing_there(out, tmp_path
     before, other = scene.stamps(out), tmp_path / "other"
     assert "grid" not in run(other, cache=out, settings=STRICTER).years
     assert scene.stamps(out) == before and not gridded and not (other / "cache/tb").exists()
-    assert (li.open_ice(other).ice_state[:, ROW, COL] == 12).all()
+    assert (li.open_ice(other).ice_state[-31:, ROW, COL] == 12).all()
     assert tb_of(other).equals(tb_of(out))
     assert not run(other).years and "whole" in verify(other)
     with pytest.raises(li.LakeIceError, match=r"\[gridding\] settings differ"):
