@@ -1,0 +1,123 @@
+"""From a product, dates and boxes to the list of files to download."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.fetch import earthdata
+from lakeice_xr.fetch.coverage import Box, may_see
+from lakeice_xr.readers import Pass
+from lakeice_xr.readers.names import MARGIN, Name, parse_name
+from lakeice_xr.sensors import SENSORS, is_coarse
+
+#: The catalogue's short name for each product. A sensor's name stands for its GPM 1C files.
+PRODUCTS = {"AE_L2A": "AE_L2A", "AMSR-E": "GPM_1CAQUAAMSRE", "AMSR2": "GPM_1CGCOMW1AMSR2"} | {
+    sensor: "GPM_1C{1}{0}".format(*sensor.split("-"))
+    for sensor in sorted(SENSORS)
+    if is_coarse(sensor)
+}
+#: Few enough days for one page of the catalogue, and for its bulky records to fit in memory.
+DAYS_PER_SEARCH = 30
+_UNITS = {"KB": 2**10, "MB": 2**20, "GB": 2**30}
+_HASHES = {"MD5": "md5", "SHA-1": "sha1", "SHA-256": "sha256", "SHA-512": "sha512"}
+
+
+@dataclass(frozen=True)
+class Remote:
+    """One file in the archive."""
+
+    url: str
+    file: str
+    name: Name
+    version: str
+    """Of the collection."""
+    revision: str
+    """Changes when the archive replaces the file."""
+    size: int | None
+    exact: bool
+    """Whether `size` is to the byte."""
+    checksum: tuple[str, str] | None
+    """The algorithm, as hashlib names it, and the digest."""
+
+    @property
+    def day(self) -> date:
+        """The date in the file's name."""
+        return (self.name.start + MARGIN).date()
+
+
+def short_name_of(product: str) -> str:
+    """Return the catalogue's name for a product, which may be given by either name."""
+    for names in PRODUCTS.items():
+        if product.strip().upper() in names:
+            return names[1]
+    raise UsageError(
+        f"{product!r} is not a product that can be fetched. Choose from {', '.join(PRODUCTS)}. "
+        "JAXA's own files, and so AMSR3, come from its G-Portal: see docs/fetch.md."
+    )
+
+
+def list_files(
+    short_name: str,
+    version: str | None,
+    start: date,
+    end: date,
+    boxes: Sequence[Box],
+    overpass: Pass,
+) -> tuple[list[Remote], int]:
+    """Return the newest version of each granule needed, and a count of unusable records."""
+    best: dict[str, Remote] = {}
+    unusable = set()
+    for first, last in _spans(start, end):
+        for box in [*boxes] if boxes else [None]:
+            for record in earthdata.search(short_name, version, first, last, box):
+                remote = _remote(record)
+                if remote is None:
+                    unusable.add(record["umm"].get("GranuleUR"))
+                elif may_see(remote.name, overpass, box):
+                    rival = best.get(remote.name.orbit, remote)
+                    best[remote.name.orbit] = min(rival, remote, key=lambda one: one.name.rank)
+    if unusable and not best:
+        raise LakeIceError(
+            f"None of the {len(unusable)} granules of {short_name}, such as {unusable.pop()}, has "
+            "an HTTPS link to a file that can be read. Choose another --version."
+        )
+    return sorted(best.values(), key=lambda one: one.name.start), len(unusable)
+
+
+def _spans(start: date, end: date) -> Iterator[tuple[date, date]]:
+    for offset in range(0, (end - start).days + 1, DAYS_PER_SEARCH):
+        first = start + timedelta(offset)
+        yield first, min(end, first + timedelta(DAYS_PER_SEARCH - 1))
+
+
+def _remote(record: Any) -> Remote | None:
+    """Pick the granule from among a record's files, which include its metadata and pictures."""
+    for url in record.data_links(access="external"):
+        file = unquote(urlsplit(url).path).rpartition("/")[2]
+        if url.startswith("https://") and (name := parse_name(file)):
+            break
+    else:
+        return None
+    # DataGranule.size() adds up all of a record's files, and takes every unit for megabytes.
+    entries = record["umm"].get("DataGranule", {}).get("ArchiveAndDistributionInformation", [])
+    own = [entry for entry in entries if entry.get("Name") == file]
+    entry = own[0] if own else entries[0] if len(entries) == 1 else {}
+    exact = int(entry.get("SizeInBytes") or 0) if own else 0
+    rough = float(entry.get("Size") or 0) * _UNITS.get(entry.get("SizeUnit", ""), 2**20)
+    checksum = entry.get("Checksum", {}) if own else {}
+    algorithm = _HASHES.get(checksum.get("Algorithm", ""))
+    return Remote(
+        url,
+        file,
+        name,
+        version=record["umm"].get("CollectionReference", {}).get("Version", "unknown"),
+        revision=str(record["meta"].get("revision-id")),
+        size=int(entry.get("SizeInBytes") or rough) or None,
+        exact=bool(exact),
+        checksum=(algorithm, checksum["Value"].lower()) if algorithm else None,
+    )

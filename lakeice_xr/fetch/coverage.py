@@ -1,0 +1,69 @@
+"""Which granules can see a region, on the pass that is wanted."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lakeice_xr.grid import GRID
+from lakeice_xr.mask import load_mask, select_pixels
+from lakeice_xr.readers import Pass
+from lakeice_xr.readers.names import Name, wants
+from lakeice_xr.settings import Settings
+
+#: West, south, east and north, with west < east.
+Box = tuple[float, float, float, float]
+
+_KM_PER_DEGREE = 110.5
+_AMSR_ASCENDING_HOUR = 13.5
+#: Up to here, a swath's edge sees a place within four hours of the equator crossing's local time.
+_LOCAL_TIME_TELLS_BELOW = 72.0
+
+
+def search_boxes(settings: Settings) -> list[Box]:
+    """Return boxes around the region's lake pixels, or none for the whole hemisphere."""
+    region, gridding = settings.region, settings.gridding
+    if not region.lakes and not region.bbox:
+        return []
+    mask = load_mask(region.mask)
+    chosen = select_pixels(mask, lakes=region.lakes, bbox=region.bbox)
+    groups = [chosen]
+    if region.lakes:  # one box around Ladoga and Superior would hold the Atlantic
+        groups = [mask.lake_id == lake for lake in np.unique(mask.lake_id[chosen])]
+    margin = max(gridding.radius_km, gridding.coarse_radius_km) / _KM_PER_DEGREE
+    return [box for group in groups for box in around(*GRID.lonlat(mask.cells[group]), margin)]
+
+
+def around(lon: NDArray[np.float64], lat: NDArray[np.float64], margin: float) -> list[Box]:
+    """Return the narrowest box around some points, in two parts if it crosses 180."""
+    south, north = float(lat.min() - margin), min(float(lat.max() + margin), 90.0)
+    lon = np.sort(lon)
+    gaps = np.diff(lon, append=lon[0] + 360)
+    widest = int(gaps.argmax())
+    pad = margin / np.cos(np.radians(north))
+    if gaps[widest] <= 2 * pad:
+        return [(-180.0, south, 180.0, north)]
+    edges = lon[(widest + 1) % lon.size] - pad, lon[widest] + pad
+    west, east = (float((edge + 180) % 360 - 180) for edge in edges)
+    if west < east:
+        return [(west, south, east, north)]
+    return [(west, south, 180.0, north), (-180.0, south, east, north)]
+
+
+def may_see(name: Name, overpass: Pass, box: Box | None) -> bool:
+    """Tell whether a granule that crosses a box can do so on the chosen pass.
+
+    A whole orbit of AMSR is told by the box's local time. DMSP orbits drift, so all are kept.
+    """
+    if name.letter != "B":
+        return wants(overpass, name.letter, name.sensor)
+    if box is None or box[3] > _LOCAL_TIME_TELLS_BELOW or not name.sensor.startswith("AMSR"):
+        return True
+    west, _, east, _ = box
+    northmost = name.start + (name.end - name.start) / 2  # a file starts at the orbit's south end
+    local = northmost.hour + northmost.minute / 60 + (west + east) / 30
+    from_ascending = abs((local - _AMSR_ASCENDING_HOUR + 12) % 24 - 12)
+    return any(
+        hours <= 6 + (east - west) / 30 and wants(overpass, letter, name.sensor)
+        for letter, hours in (("A", from_ascending), ("D", 12 - from_ascending))
+    )

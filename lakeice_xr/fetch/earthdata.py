@@ -1,0 +1,127 @@
+"""Every call to earthaccess: the login, the catalogue search and the sessions.
+
+`earthaccess.login` and `earthaccess.download` are passed by. The first also sends the token to
+the cloud's metadata address; the second has no timeout, cannot resume, and trusts any file that
+exists. No message quotes a URL, a response or a library's error, since each may hold a credential.
+"""
+
+from __future__ import annotations
+
+import logging
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from datetime import date
+from typing import Any, TypeVar
+
+import earthaccess
+import requests
+from earthaccess.exceptions import LoginAttemptFailure, LoginStrategyUnavailable
+from requests.adapters import HTTPAdapter
+
+from lakeice_xr.errors import LakeIceError
+from lakeice_xr.fetch.coverage import Box
+
+T = TypeVar("T")
+
+SYSTEM = earthaccess.PROD
+TIMEOUT_S = 60.0
+#: The pause before each further attempt.
+PAUSES_S = (2.0, 10.0, 30.0)
+
+
+class Transient(Exception):
+    """A failure that another attempt may not meet."""
+
+
+class _Impatient(HTTPAdapter):
+    def send(self, request: requests.PreparedRequest, *args: Any, **kwargs: Any) -> Any:
+        return super().send(request, *args, **kwargs | {"timeout": TIMEOUT_S})
+
+
+def impatient(session: requests.Session) -> requests.Session:
+    """Give a session a timeout, without which a stalled server holds it for ever."""
+    for scheme in ("https://", "http://"):
+        session.mount(scheme, _Impatient())
+    return session
+
+
+def retried(attempt: Callable[[], T], pause: Callable[[float], object] = time.sleep) -> T:
+    """Try again after a Transient or network failure, and raise the last as a Transient."""
+    for seconds in (*PAUSES_S, None):
+        try:
+            return attempt()
+        except Transient as error:
+            cause = str(error)
+        except requests.RequestException as error:
+            cause = f"the connection failed ({type(error).__name__})"
+        if seconds is not None:
+            pause(seconds)
+    raise Transient(cause)
+
+
+def login() -> earthaccess.Auth:
+    """Log in from the environment, the netrc file or, on a terminal, a prompt."""
+    auth = earthaccess.Auth()
+    log = logging.getLogger("earthaccess.auth")  # it would quote the server's reply
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        for strategy in ("environment", "netrc", "interactive"):
+            if strategy == "interactive" and not (sys.stdin and sys.stdin.isatty()):
+                break
+            try:
+                if auth.login(strategy, system=SYSTEM).authenticated:
+                    return auth
+            except LoginStrategyUnavailable:
+                continue
+    except LoginAttemptFailure:
+        raise LakeIceError(
+            f"Earthdata Login refused the user name and password (source: {strategy}). "
+            f"Check them at https://{SYSTEM.edl_hostname}."
+        ) from None
+    except (requests.RequestException, KeyError) as error:
+        raise LakeIceError(
+            f"Earthdata Login gave no usable answer ({type(error).__name__}). Check the network "
+            "and any proxy, then run the same command again."
+        ) from None
+    finally:
+        log.disabled = was_disabled
+    raise LakeIceError(
+        "Found no Earthdata login. Set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and "
+        f"EARTHDATA_PASSWORD, or add the machine {SYSTEM.edl_hostname} to ~/.netrc."
+    )
+
+
+def search(
+    short_name: str, version: str | None, first: date, last: date, box: Box | None
+) -> list[Any]:
+    """Return the catalogue's records of the granules that touch some UTC days and a box."""
+    query = earthaccess.DataGranules().mode(SYSTEM.cmr_base_url)  # public, so no login
+    query.short_name(short_name).version(version or "").temporal(first, last)
+    if box:
+        query.bounding_box(*box)
+
+    def attempt() -> list[Any]:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", FutureWarning)  # on its own use of its own API
+                hits = query.hits()
+                records = query.get(hits) if hits else []
+        except RuntimeError as error:
+            response = getattr(error.__cause__, "response", None)
+            raise Transient(f"HTTP {getattr(response, 'status_code', 'error')}") from None
+        except (KeyError, ValueError):
+            raise Transient("the answer is not a list of granules") from None
+        if len(records) < hits:  # earthaccess takes any short page for the last one
+            raise Transient(f"it listed only {len(records)} of {hits} granules")
+        return records
+
+    try:
+        with impatient(query.session):
+            return retried(attempt)
+    except Transient as error:
+        raise LakeIceError(
+            f"NASA's catalogue could not be searched: {error}. Check the network and any proxy, "
+            "then run the same command again."
+        ) from None

@@ -1,0 +1,50 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lakeice_xr.fetch.coverage import around, may_see, search_boxes
+from lakeice_xr.readers.names import parse_name
+from lakeice_xr.settings import load_settings
+from lakeice_xr.simulate.orbit import Region, orbit_of
+
+
+@given(st.lists(st.tuples(st.floats(-180, 180), st.floats(0, 90)), min_size=1, max_size=6))
+def test_boxes_are_valid_and_hold_every_point(points):
+    boxes = around(*np.array(points).T, 0.2)
+    assert all(-180 <= w <= e <= 180 and -90 <= s < n <= 90 for w, s, e, n in boxes)
+    for lon, lat in points:
+        assert any(w <= lon <= e and s <= lat <= n for w, s, e, n in boxes)
+
+
+def test_boxes_are_narrow():
+    def widths(**region):
+        return [
+            east - west
+            for west, _, east, _ in search_boxes(load_settings(None, {"region": region}))
+        ]
+
+    assert widths() == []
+    assert sorted(widths(lakes=["ladoga", "superior"])) == pytest.approx([4, 8], abs=1)
+    across = around(np.array([178.0, -179.0]), np.array([60.0, 60.0]), 0.0)
+    assert across == [(178, 60, 180, 60), (-180, 60, -179, 60)]
+
+
+@pytest.mark.parametrize(("lat", "lon"), [(31, 90), (66, -120.6), (71.7, 102.5), (64, 179.9)])
+def test_local_time_keeps_every_orbit_of_the_pass_and_no_other(lat, lon):
+    orbit, region = orbit_of("AMSR2"), Region(lat, lon, 20)
+    boxes = around(np.array([lon]), np.array([lat]), 0.2)
+    halves = [half for day in ("2020-01-01", "2020-01-06") for half in orbit.half_orbits(day)]
+    seen = [half for half in halves if orbit.track(half, region).time.size]
+    assert {half.ascending for half in seen} == {True, False}
+    for half in seen:
+        start = half.start.item() - timedelta(minutes=0 if half.ascending else 49.4)
+        span = f"{start:%Y%m%d-S%H%M%S}-{start + timedelta(minutes=98.9):E%H%M%S}"
+        name = parse_name(f"1C.GCOMW1.AMSR2.XCAL2016-V.{span}.000001.V07A.HDF5")
+        for box in boxes:
+            assert may_see(name, "afternoon", box) == half.ascending
+            assert may_see(name, "morning", box) != half.ascending
+            assert may_see(name, "both", box)
+            assert may_see(name._replace(sensor="SSMIS-F16"), "afternoon", box)
