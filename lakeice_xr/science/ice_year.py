@@ -1,0 +1,41 @@
+"""The ice year, and the names of what is found in it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+PIXEL_DATES = ("ice_on", "ice_off", "first_ice", "last_ice")
+LAKE_DATES = ("freeze_onset", "complete_freeze_over", "melt_onset", "water_clear_of_ice")
+DURATIONS = ("ice_cover_days", "complete_cover_days")
+#: Why a date is missing, by its number. 0 stands for a date that is not.
+REASONS = (
+    "dated",
+    "did_not_freeze",
+    "froze_in_part",
+    "ice_lasted_summer",
+    "gap",
+    "before_record",
+    "after_record",
+    "not_retrieved",
+)
+#: A missing date or count of days, among 16-bit integers.
+MISSING = -32768
+
+
+def ice_year_start(year: ArrayLike) -> Any:
+    """Return 1 September of the year before: an ice year is named for the year of its end."""
+    months = (np.asarray(year, np.int64) - 1970) * 12 - 4
+    return months.astype("datetime64[M]").astype("datetime64[D]")
+
+
+def ice_years_of(days: ArrayLike) -> NDArray[np.int64]:
+    """Return each day's ice year."""
+    return (np.asarray(days).astype("datetime64[M]").astype(np.int64) + 4) // 12 + 1970
+
+
+def season_days(year: int) -> NDArray[np.datetime64]:
+    """Return an ice year's days with their margins: 1 July to 30 September of the next year."""
+    return np.arange(f"{year - 1}-07-01", f"{year}-10-01", dtype="datetime64[D]")

@@ -1,0 +1,58 @@
+"""Small records of ice states, written straight into stores."""
+
+import numpy as np
+
+from lakeice_xr import codes
+from lakeice_xr.grid import GRID
+from lakeice_xr.mask import Mask
+from lakeice_xr.science.calendar import year_days, years_of
+from lakeice_xr.settings import Settings
+from lakeice_xr.store.domain import Domain
+from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.ice import commit_ice, stage_states
+from lakeice_xr.store.shards import BLOCK_DAYS
+
+
+def dates(first, last):
+    return np.arange(np.datetime64(first), np.datetime64(last) + 1)
+
+
+def series(days, *spans):
+    """Open water, but for spans (first, last) of ice or (first, last, code)."""
+    values = np.full(days.size, codes.WATER, np.uint8)
+    for first, last, *code in spans:
+        values[np.isin(days, dates(first, last))] = code[0] if code else codes.ICE
+    return values
+
+
+def domain_of(*lakes):
+    """Lakes (name, row, column, water percents), each a row of pixels. Their ids count from 1."""
+    cells = np.concatenate([r * GRID.size + c + np.arange(len(w)) for _, r, c, w in lakes])
+    mask = Mask(
+        cells,
+        np.concatenate([w for *_, w in lakes]).astype(np.uint8),
+        np.concatenate([np.full(len(w), i) for i, (*_, w) in enumerate(lakes, 1)]),
+        {i: name for i, (name, *_) in enumerate(lakes, 1) if name},
+        np.zeros(GRID.shape, bool),
+        "test mask",
+    )
+    return Domain(mask, np.ones(cells.size, bool))
+
+
+def write_record(path, domain, days, states, simulated=False):
+    """Store codes (day, pixel) as an imported record."""
+    folder = Folder(path)
+    folder.remember(Settings().model_dump(mode="json", exclude={"output", "cluster"}), domain, True)
+    for year in np.unique(years_of(days)).tolist():
+        mapped = np.isin(year_days(year), days)
+        whole = np.full((mapped.size, domain.cells.size), codes.NO_OBSERVATION, np.uint8)
+        whole[mapped] = states[years_of(days) == year]
+        staging = folder.staging("retrieve", year)
+        parts = [
+            stage_states(staging, year, i // BLOCK_DAYS, whole[part], mapped[part], domain.cells)
+            for i in range(0, mapped.size, BLOCK_DAYS)
+            if mapped[part := slice(i, i + BLOCK_DAYS)].any()
+        ]
+        manifest = {"recipe": {"pixels": domain.pixels_key}, "domain": domain.key, "sensors": {}}
+        commit_ice(folder, year, manifest | {"simulated": simulated}, parts)
+    return path
