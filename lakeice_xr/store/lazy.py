@@ -113,7 +113,6 @@ def _dataset(record: Record, output: str | os.PathLike[str]) -> xr.Dataset:
             source,
             (*chunks, CHUNK, CHUNK),
             name=f"{name}-{token}",
-            fancy=False,
             meta=np.empty((0,) * source.ndim, dtype),
         )
         return xr.Variable((*dims, "y", "x"), array, ATTRS[name], {"grid_mapping": "spatial_ref"})
