@@ -13,13 +13,17 @@ from lakeice_xr._version import __version__
 from lakeice_xr.errors import LakeIceError
 
 if TYPE_CHECKING:
+    from lakeice_xr.science.diagnosis import diagnose
     from lakeice_xr.science.retrieval import retrieve
     from lakeice_xr.settings import RetrievalSettings
     from lakeice_xr.store.lazy import open_cube, open_ice
+    from lakeice_xr.viz.explore import explore
     from lakeice_xr.workflow.run import run
 
 _HOMES = {
     "RetrievalSettings": "settings",
+    "diagnose": "science.diagnosis",
+    "explore": "viz.explore",
     "open_cube": "store.lazy",
     "open_ice": "store.lazy",
     "retrieve": "science.retrieval",
@@ -30,6 +34,8 @@ __all__ = [
     "LakeIceError",
     "RetrievalSettings",
     "__version__",
+    "diagnose",
+    "explore",
     "open_cube",
     "open_ice",
     "retrieve",
@@ -40,6 +46,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name in ("diagnose", "open_cube", "open_ice"):
+        importlib.import_module(f"{__name__}.accessor")  # gives their results `.lakeice`
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

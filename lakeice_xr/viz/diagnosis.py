@@ -10,18 +10,19 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
-from matplotlib.transforms import offset_copy
 
 from lakeice_xr.viz.style import (
     BLUE,
-    CLASSES,
     GREY,
     INK,
     NAVY,
     VERMILLION,
     class_handles,
     colours_of,
+    legend_below,
     set_heading,
+    spell_latitude,
+    spell_longitude,
     tidy,
 )
 
@@ -39,6 +40,20 @@ _MARGIN_SHADE = "#f1f1f1"
 def diagnosis_axes(figure: FigureBase) -> list[Axes]:
     """Fill a figure or subfigure with the three axes that `draw_diagnosis` needs."""
     return list(figure.subplots(3, sharex=True, height_ratios=(6, 2.6, 0.75)))
+
+
+def describe_pixel(steps: xr.Dataset) -> str:
+    """Return a title from the coordinates that say which pixel the steps are of, and the year."""
+    years = steps["time"].dt.year.values[steps["ice_state"].notnull().values]
+    parts = []
+    if {"lake_name", "lat", "lon", "water_percent"} <= set(steps.coords):
+        lat, lon = float(steps["lat"]), float(steps["lon"])
+        parts = [
+            steps["lake_name"].item(),
+            f"{spell_latitude(lat, '.2f')} {spell_longitude(lon, '.2f')}",
+            f"{int(steps['water_percent'])} % water",
+        ]
+    return ", ".join([*parts, *map(str, years[:1])])
 
 
 def draw_diagnosis(
@@ -138,16 +153,7 @@ def _draw_state(ax: Axes, steps: xr.Dataset) -> None:
     _date_axis(ax, steps)
     if len(rows) > 1:
         ax.tick_params(axis="y", labelsize="x-small")
-    below = offset_copy(ax.transAxes, ax.figure.figure, y=-28, units="points")
-    handles = class_handles(code for code in CLASSES if (states == code).any())
-    ax.legend(
-        handles=handles,
-        loc="upper left",
-        bbox_to_anchor=(0, 0),
-        bbox_transform=below,
-        ncols=4,
-        **_LEGEND | {"handlelength": 1.2},
-    )
+    legend_below(ax, class_handles(np.unique(states)), 28, ncols=4)
 
 
 def _shade_margins(ax: Axes, steps: xr.Dataset, label: str | None = None) -> None:

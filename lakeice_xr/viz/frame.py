@@ -110,14 +110,17 @@ class Frame:
         inside = (row >= 0) & (row < self.shape[0]) & (col >= 0) & (col < self.shape[1])
         return np.where(inside, row * self.shape[1] + col, -1)
 
-    def shows(self, cells: Array) -> bool:
-        """Whether any of the cells lies in the frame."""
+    def holds(self, cells: Array) -> Array:
+        """Mark the cells that lie in the frame."""
         u, v = self.position(cells).T
-        return bool(((self.left < u) & (u < self.right) & (self.bottom < v) & (v < self.top)).any())
+        if self.polar:
+            return np.hypot(u, v) < self.right  # type: ignore[no-any-return]
+        return (self.left < u) & (u < self.right) & (self.bottom < v) & (v < self.top)  # type: ignore[no-any-return]
 
     def shows_ocean(self, mask: Mask) -> bool:
         rows, cols = (np.clip(index[:: self.block], 0, GRID.size - 1) for index in self.window)
-        return self.shows((rows[:, None] * GRID.size + cols)[mask.ocean[np.ix_(rows, cols)]])
+        cells = rows[:, None] * GRID.size + cols
+        return bool(self.holds(cells[mask.ocean[np.ix_(rows, cols)]]).any())
 
     def show(self, ax: Axes, image: Array, **options: Any) -> AxesImage:
         """Draw an image that covers the window."""

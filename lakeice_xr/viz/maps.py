@@ -11,13 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize, to_rgba
-from matplotlib.transforms import offset_copy
 
 from lakeice_xr import codes
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import Mask
 from lakeice_xr.viz.frame import Frame
-from lakeice_xr.viz.style import Array, class_handles, colours_of, set_heading, swatch
+from lakeice_xr.viz.style import Array, class_handles, colours_of, legend_below, set_heading, swatch
 
 #: Lakes of the mask for which no value was given.
 OTHER_LAKES = ("Other lakes", "#8f8c84")
@@ -33,7 +32,7 @@ class LakeMap:
         self._inside = squares >= 0
         self._squares, self._square_of = np.unique(squares[self._inside], return_inverse=True)
         others = np.setdiff1d(self.frame.squares(mask.cells), [-1, *self._squares])
-        self._has_others = self.frame.shows(np.setdiff1d(mask.cells, cells))
+        self._has_others = self.frame.holds(np.setdiff1d(mask.cells, cells)).any()
         self._has_ocean = self.frame.shows_ocean(mask)
         self._rgba = np.zeros((*self.frame.shape, 4), np.float32)
         self._rgba.reshape(-1, 4)[others] = to_rgba(OTHER_LAKES[1])
@@ -59,27 +58,21 @@ class LakeMap:
         if not handles:
             return
         side = self.frame.block * GRID.cell_m / 1000
-        below = 0 if self.frame.polar else -16
-        self.ax.legend(
-            handles=handles,
+        legend_below(
+            self.ax,
+            handles,
+            0 if self.frame.polar else 18,
+            ncols=ncols,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            bbox_transform=offset_copy(
-                self.ax.transAxes, self.ax.figure.figure, y=below, units="points"
-            ),
-            ncols=ncols,
-            frameon=False,
-            fontsize="small",
-            handlelength=1.2,
-            columnspacing=1.4,
             title=f"Lakes are drawn in squares of {side:g} km" if self.frame.block > 1 else None,
             title_fontsize="x-small",
         )
 
-    def add_class_legend(self, shown: Array) -> None:
+    def add_class_legend(self, shown: Array, ncols: int = 3) -> None:
         """Add the legend of the codes in `shown`, land, and ocean if there is any."""
         ground = [codes.LAND] + [codes.OCEAN] * self._has_ocean
-        self.add_legend(class_handles([*np.unique(shown), *ground]))
+        self.add_legend(class_handles([*np.unique(shown), *ground]), ncols)
 
     def _commonest(self, values: Array) -> Array:
         kinds, kind = np.unique(values[self._inside], return_inverse=True)

@@ -10,10 +10,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
 from lakeice_xr import codes
 from lakeice_xr.errors import UsageError
+from lakeice_xr.science.ice_year import ice_year_start
 
 Array = NDArray[Any]
 
@@ -72,6 +74,14 @@ def set_heading(ax: Axes, title: str, simulated: bool, pad: float = 6) -> None:
         ax.set_title("SIMULATED", loc="right", pad=pad, **style)
 
 
+def legend_below(ax: Axes, handles: list[Any], points: float, **options: Any) -> None:
+    """Put a legend so many points below the axes, whatever their size."""
+    below = offset_copy(ax.transAxes, ax.figure.figure, y=-points, units="points")
+    defaults = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 3, "borderaxespad": 0.2}
+    style = {"frameon": False, "fontsize": "small", "handlelength": 1.2, "columnspacing": 1.4}
+    ax.legend(handles=handles, bbox_transform=below, **defaults | style | options)
+
+
 def tidy(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize="small")
@@ -81,6 +91,27 @@ def spell_day(day: Any, year: bool = True) -> str:
     """Return "5 Nov 2004"."""
     date = pd.Timestamp(day)
     return f"{date.day} {date:%b}" + (f" {date.year}" if year else "")
+
+
+def season_ticks(low: float, high: float, year: int) -> tuple[list[int], list[str]]:
+    """Return a few round dates between two days of an ice year, and their labels."""
+    days = np.arange(np.ceil(low), np.floor(high) + 1).astype(int)
+    dates = pd.DatetimeIndex(ice_year_start(year) + days)
+    for chosen in (
+        dates.day > 0,
+        dates.day.isin([1, 5, 10, 15, 20, 25]),
+        dates.day.isin([1, 10, 20]),
+        dates.day.isin([1, 15]),
+        dates.day == 1,
+        (dates.day == 1) & (dates.month % 2 == 1),
+    ):
+        if chosen.sum() <= 8:
+            break
+    return days[chosen].tolist(), [spell_day(date, year=False) for date in dates[chosen]]
+
+
+def spell_ice_year(year: int) -> str:
+    return f"winter {year - 1}\u2013{year % 100:02d}"
 
 
 def spell_latitude(lat: float, digits: str = "g") -> str:

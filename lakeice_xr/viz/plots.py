@@ -1,0 +1,180 @@
+"""The accessor's plots: each reads what it needs from a selection, and draws it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lakeice_xr.errors import UsageError
+from lakeice_xr.science.ice_year import MISSING, REASONS, ice_years_of
+from lakeice_xr.viz import history
+from lakeice_xr.viz.diagnosis import describe_pixel, diagnosis_axes, draw_diagnosis
+from lakeice_xr.viz.frame import Frame
+from lakeice_xr.viz.maps import draw_states, draw_values
+from lakeice_xr.viz.selection import Lake, Selection
+from lakeice_xr.viz.style import (
+    Array,
+    season_ticks,
+    set_heading,
+    spell_day,
+    spell_ice_year,
+)
+
+DATES = {
+    "ice_on": "Ice-on",
+    "ice_off": "Ice-off",
+    "first_ice": "First ice",
+    "last_ice": "Last ice",
+    "ice_days": "Days of ice",
+}
+#: Pixels with no date, in colours that the scale of the dates does not hold.
+_NO_DATE = {
+    "did_not_freeze": ("Did not freeze", "#000000"),
+    "ice_lasted_summer": ("Ice lasted the summer", "#ffffff"),
+    "not_retrieved": ("Not retrieved", "#e69fc4"),
+}
+_HIDDEN = ("In a gap, or outside the record", "#d55e00")
+
+
+def plot_map(selection: Selection, date: Any, lake: Lake | None, ax: Axes | None) -> Axes:
+    cells, day = selection.cells(lake), selection.day(date)
+    name = (
+        "tb" if "tb" in selection.dataset and "ice_state" not in selection.dataset else "ice_state"
+    )
+    values = selection.values(name, cells, np.array([day]))[0]
+    if name == "ice_state":  # NaN is what the user has masked
+        if np.isnan(values).all():
+            raise UsageError(f"Every selected pixel is masked on {day}.")
+        cells, values = cells[np.isfinite(values)], values[np.isfinite(values)]
+    ax = ax or _map_axes(selection, cells, room=0.9 * (name == "tb"))
+    heading = _heading(selection, cells, spell_day(day))
+    if name == "ice_state":
+        draw_states(ax, selection.mask, cells, values, **heading)
+    else:
+        blanks = {("No value", "#ffffff"): np.isnan(values)}
+        label = "Tb, 36.5 GHz H (K)"
+        draw_values(
+            ax, selection.mask, cells, values, label=label, cmap="magma", blanks=blanks, **heading
+        )
+    return ax
+
+
+def plot_dates(
+    selection: Selection, variable: str, ice_year: int | None, lake: Lake | None, ax: Axes | None
+) -> Axes:
+    from lakeice_xr.viz import seasons  # numba is slow to import
+
+    _require_one_of(variable, DATES)
+    cells = selection.cells(lake)
+    year = selection.year(ice_year, ice_years_of(seasons.mapped_days(selection)), "ice year")
+    found = seasons.season(selection, cells, year).pixel_dates()
+    values = np.where(found[variable] == MISSING, np.nan, found[variable])
+    why = np.array(REASONS)[found.get(f"{variable}_reason", found["ice_on_reason"])]
+    blanks = {look: np.isnan(values) & (why == reason) for reason, look in _NO_DATE.items()}
+    blanks[_HIDDEN] = np.isnan(values) & ~np.isin(why, list(_NO_DATE))
+    ax = ax or _map_axes(selection, cells, room=1)
+    heading = _heading(selection, cells, spell_ice_year(year))
+    label = DATES[variable]
+    bar = draw_values(
+        ax, selection.mask, cells, values, label=label, cmap="viridis", blanks=blanks, **heading
+    )
+    if bar is None:
+        set_heading(ax, f"{heading['title']}: {label.lower()}", heading["simulated"])
+    elif variable != "ice_days":
+        ticks, labels = season_ticks(*bar.mappable.get_clim(), year)
+        bar.set_ticks(ticks, labels=labels)
+    return ax
+
+
+def plot_diagnosis(steps: xr.Dataset, axes: Sequence[Axes] | None) -> list[Axes]:
+    if axes is not None and np.shape(axes) != (3,):  # type: ignore[arg-type]
+        raise UsageError("A diagnosis needs three axes, as from plt.subplots(3, sharex=True).")
+    axes = diagnosis_axes(_figure(8, 5.4)) if axes is None else list(axes)
+    draw_diagnosis(axes, steps, title=describe_pixel(steps), simulated="simulated" in steps.coords)
+    return axes
+
+
+def plot_ice_fraction(selection: Selection, lake: Lake | None, ax: Axes | None) -> Axes:
+    from lakeice_xr.viz import seasons
+
+    cells = selection.one_lake(lake)
+    fraction = seasons.ice_fraction(selection, cells).isel(lake_id=0)
+    rows = np.ptp(ice_years_of(selection.days)) + 1
+    ax = ax or _figure(7.5, float(np.clip(1.2 + 0.22 * rows, 2.1, 7))).subplots()
+    history.draw_ice_fraction(ax, fraction, **_heading(selection, cells))
+    return ax
+
+
+def plot_trend(selection: Selection, lake: Lake | None, variable: str, ax: Axes | None) -> Axes:
+    from lakeice_xr.viz import seasons
+
+    _require_one_of(variable, history.TRENDS)
+    cells = selection.one_lake(lake)
+    table = seasons.lake_dates(selection, cells)
+    ax = ax or _figure(6.5, 4.2).subplots()
+    history.draw_trend(ax, table, variable, **_heading(selection, cells))
+    return ax
+
+
+def animate(
+    selection: Selection, lake: Lake | None, ice_year: int | None, step_days: int
+) -> FuncAnimation:
+    from lakeice_xr.viz import seasons
+
+    if not isinstance(step_days, int) or step_days < 1:
+        raise UsageError(f"step_days must be a whole number of 1 or more, not {step_days!r}.")
+    cells, days = selection.cells(lake), seasons.mapped_days(selection)
+    days = days[ice_years_of(days) == selection.year(ice_year, ice_years_of(days), "ice year")]
+    days = days[(days - days[0]).astype(int) % step_days == 0]
+    states = selection.states(cells, days)
+    ax = _map_axes(selection, cells)
+    name, figure = selection.describe(cells), ax.figure.figure
+    heading = _heading(selection, cells, spell_day(days[0]))
+    lakes = draw_states(ax, selection.mask, cells, states[0], legend=False, **heading)
+    lakes.add_class_legend(states)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # or the map would shift with the title
+    plt.close(figure)  # a notebook would show the first frame as a plot of its own
+
+    def show(step: int) -> list[Any]:
+        lakes.paint_states(states[step])
+        set_heading(ax, f"{name}, {spell_day(days[step])}", heading["simulated"])
+        return []
+
+    return _Season(figure, show, days.size, interval=125)
+
+
+class _Season(FuncAnimation):
+    def _repr_html_(self) -> str:
+        """Play in a notebook as a GIF: matplotlib's player loads its icons from the internet."""
+        from lakeice_xr.viz.save import as_html
+
+        return as_html(self)
+
+
+def _figure(width: float, height: float) -> Figure:
+    return plt.figure(figsize=(width, height), layout="compressed")
+
+
+def _map_axes(selection: Selection, cells: Array, room: float = 0) -> Axes:
+    """Return axes of the map's shape, with `room` inches for a colour bar."""
+    frame = Frame.around(cells, selection.mask)
+    width = 7.4 if frame.polar else min(6.5, 5.4 / frame.aspect)
+    return _figure(max(width + 0.7 + room, 5.6), width * frame.aspect + 1.3).subplots()
+
+
+def _heading(selection: Selection, cells: Array, *more: str) -> dict[str, Any]:
+    title = ", ".join([selection.describe(cells), *more])
+    return {"title": title, "simulated": selection.record.simulated}
+
+
+def _require_one_of(variable: str, known: dict[str, str]) -> None:
+    if variable not in known:
+        raise UsageError(f"Cannot plot {variable!r}: choose from {', '.join(known)}.")
