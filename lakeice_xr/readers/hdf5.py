@@ -22,12 +22,16 @@ from lakeice_xr.readers.scans import Rows
 
 @contextmanager
 def opened(path: str) -> Iterator[h5py.File]:
-    """Open a granule. HDF5's own file locks fail on many NFS and Lustre mounts."""
-    with (
-        guarded(path, "an HDF5 or NetCDF-4", HDF5) as plain,
-        h5py.File(plain, "r", locking=False) as file,
-    ):
-        yield file
+    """Open a granule."""
+    with guarded(path, "an HDF5 or NetCDF-4", HDF5) as plain:
+        try:
+            file = h5py.File(plain, "r", locking=False)  # locks fail on many NFS and Lustre mounts
+        except OSError as error:
+            if "locking" not in str(error):
+                raise
+            file = h5py.File(plain, "r")  # this process has it open already, as a notebook may
+        with file:
+            yield file
 
 
 def dataset(group: h5py.Group, name: str, *shape: int | None) -> h5py.Dataset:
