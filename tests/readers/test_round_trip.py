@@ -43,11 +43,12 @@ def test_selection(tmp_path, format):
     assert_array_equal(whole.scan_time, np.delete(given.time, 2))  # so its copy elsewhere counts
     assert swath(path, overpass="afternoon").scan_time.size == 0
 
-    part = swath(path, near=box(60, 61, -120, -100), min_tb_k=150, max_tb_k=170)
-    inside = (whole.tb >= 150) & (whole.tb <= 170)
-    assert_array_equal(part.tb, whole.tb[inside])
-    assert_array_equal(part.lat, whole.lat[inside])
-    assert_array_equal(part.scan, whole.scan[inside])
+    part = swath(path, near=box(60, 61, -130, -114.96), min_tb_k=150, max_tb_k=162)
+    inside = (whole.tb >= 150) & (whole.tb <= 162) & (whole.lon <= -115.005)
+    sure = part.lon <= -115.005  # L1B asks `near` before it corrects positions
+    assert part.lon.max() < -114.9
+    for field in ("tb", "lat", "scan"):
+        assert_array_equal(getattr(part, field)[sure], getattr(whole, field)[inside])
 
     for nothing in (swath(path, near=box(10, 11)), swath(path, min_tb_k=300)):
         assert nothing.tb.size == nothing.lat.size == nothing.scan.size == 0
