@@ -53,7 +53,7 @@ def build_mask(
     if not len(cells):
         raise UsageError(
             f"No lake of {files} fills {MIN_WATER_PERCENT} % of a 5 km cell north of the equator. "
-            "If the lakes are large enough, check the CRS (--crs)."
+            "If the lakes are large enough, check the CRS (--crs).\n" + "\n".join(notes)
         )
     lakes = set(ids.tolist())
     names = {id_: name for id_, name in outlines.names.items() if id_ in lakes}

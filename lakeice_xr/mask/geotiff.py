@@ -14,6 +14,7 @@ from pyproj import Transformer
 from pyproj.exceptions import ProjError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader, MemoryFile
+from rasterio.windows import Window
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.files import write_bytes
@@ -31,6 +32,8 @@ def write_mask(mask: Mask, path: Path) -> None:
     """Write a mask that `read_mask` reads back with its ids and names."""
     dtype = np.int32 if mask.lake_id.max() < 2**31 else np.int64
     about = {"version": _VERSION, "source": mask.source, "names": sorted(mask.names.items())}
+    top, bottom = mask.cells[[0, -1]] // GRID.size
+    window = Window(0, top, GRID.size, bottom - top + 1)
     with MemoryFile() as memory:
         with memory.open(
             driver="GTiff",
@@ -46,9 +49,9 @@ def write_mask(mask: Mask, path: Path) -> None:
         ) as file:
             file.update_tags(**{_TAG: json.dumps(about)})
             for band, name in enumerate(("water_percent", "lake_id"), 1):
-                image = np.zeros(GRID.shape, dtype)
-                image.flat[mask.cells] = getattr(mask, name)
-                file.write(image, band)
+                image = np.zeros((window.height, GRID.size), dtype)
+                image.flat[mask.cells - top * GRID.size] = getattr(mask, name)
+                file.write(image, band, window=window)
                 file.set_band_description(band, name)
         write_bytes(path, memory.read())
 
@@ -108,11 +111,11 @@ def _read_tag(text: str, path: Path) -> tuple[dict[int, str], str]:
 def _check_grid(file: DatasetReader, path: Path) -> None:
     """Compare where cells lie: one projection has many spellings, and a file may have none."""
     cause = None
-    at = np.array([500, 1800, 3000]), np.array([1000, 600, 2500])
-    expected = np.array(GRID.transform * at)
+    at = [(500.0, 1000.0), (1800.0, 600.0), (3000.0, 2500.0)]
+    expected, found = (np.transpose([t @ p for p in at]) for t in (GRID.transform, file.transform))
     if file.shape != GRID.shape:
         cause = f"it has {file.width} x {file.height} cells"
-    elif not file.transform.is_identity and _differ(file.transform * at, expected):
+    elif not file.transform.is_identity and _differ(found, expected):
         cause = f"its cells are {file.res[0]:g} wide and its bounds {tuple(file.bounds)}"
     elif file.crs and (file.crs.is_projected or file.crs.is_geographic):
         try:

@@ -46,7 +46,7 @@ class Tile:
     @property
     def transform(self) -> Affine:
         """The georeferencing of the samples."""
-        return GRID.transform * Affine.translation(self.col, self.row) * Affine.scale(1 / SAMPLES)
+        return GRID.transform @ Affine.translation(self.col, self.row) @ Affine.scale(1 / SAMPLES)
 
 
 def count(samples: NDArray[np.bool_]) -> NDArray[np.uint16]:
@@ -111,7 +111,7 @@ def _cut(
         for row, col in product(rows, range(max(left, 0), min(right, last) + 1)):
             piece = shape
             if (left, top) != (right, bottom):
-                x, y = GRID.transform * (col * TILE, row * TILE)
+                x, y = GRID.transform @ (col * TILE, row * TILE)
                 reach = _TILE_M + _MARGIN_M
                 piece = shapely.clip_by_rect(
                     shape, x - _MARGIN_M, y - reach, x + reach, y + _MARGIN_M

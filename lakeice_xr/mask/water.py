@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 import rasterio
+from affine import Affine
 from numpy.typing import NDArray
-from pyproj import Transformer
+from pyproj import CRS, Transformer
 from rasterio.errors import RasterioError
 from rasterio.io import DatasetReader
 from rasterio.vrt import WarpedVRT
@@ -42,18 +43,19 @@ class WaterRaster:
                 if not file.crs or file.transform.is_identity:
                     raise UsageError(f"The water raster {path} is not georeferenced.")
                 corners = np.array([0, 0, 1, 1]) * file.width, np.array([0, 1, 0, 1]) * file.height
-                self._footprints[path] = file.crs.to_wkt(), np.array(file.transform * corners)
+                self._footprints[path] = file.crs.to_wkt(), np.array(file.transform @ corners)
         self._to_crs = {
             crs: Transformer.from_crs(GRID.crs, crs, always_xy=True)
             for crs in {crs for crs, _ in self._footprints.values()}
         }
+        self._geographic = {crs for crs in self._to_crs if CRS(crs).is_geographic}
 
     def __call__(self, tile: Tile) -> NDArray[np.bool_]:
         """Return which samples are water. Where the raster has no value, the polygons decide."""
         inside = tile.labels > 0
         water, known = inside.copy(), np.zeros_like(inside)
-        for path in self._near(tile):
-            values = _sample(path, tile)
+        for path, turn in self._near(tile):
+            values = _sample(path, turn, tile)
             new = (values <= _WATER) & ~known
             water[new] = values[new] == _WATER
             known |= new
@@ -64,21 +66,20 @@ class WaterRaster:
         coast = self._coast[tile.window].repeat(SAMPLES, 0).repeat(SAMPLES, 1)
         return water & (inside | ~coast)
 
-    def _near(self, tile: Tile) -> Iterator[Path]:
-        """Yield the files whose bounds meet the tile's."""
-        corners = tile.transform * (np.mgrid[-1 : TILE + 2, -1 : TILE + 2].reshape(2, -1) * SAMPLES)
+    def _near(self, tile: Tile) -> Iterator[tuple[Path, int]]:
+        """Yield the files whose bounds meet the tile's, and the degrees to add to their x."""
+        corners = tile.transform @ (np.mgrid[-1 : TILE + 2, -1 : TILE + 2].reshape(2, -1) * SAMPLES)
         spans = {}
         for crs, to_crs in self._to_crs.items():
             points = np.array(to_crs.transform(*corners))
             points = points[:, np.isfinite(points).all(axis=0)]
-            low, high = points.min(axis=1, initial=np.inf), points.max(axis=1, initial=-np.inf)
-            geographic = to_crs.target_crs and to_crs.target_crs.is_geographic
-            turns = (-360, 0, 360) if geographic else (0,)
-            spans[crs] = [(low + np.array([t, 0]), high + np.array([t, 0])) for t in turns]
+            spans[crs] = points.min(axis=1, initial=np.inf), points.max(axis=1, initial=-np.inf)
         for path, (crs, corner) in self._footprints.items():
-            first, last = corner.min(axis=1), corner.max(axis=1)
-            if any((low <= last).all() and (high >= first).all() for low, high in spans[crs]):
-                yield path
+            low, high = spans[crs]
+            for turn in (0, -360, 360) if crs in self._geographic else (0,):
+                turned = corner + np.array([[turn], [0]])
+                if (low < turned.max(axis=1)).all() and (high > turned.min(axis=1)).all():
+                    yield path, turn
 
 
 def _files(path: Path) -> list[Path]:
@@ -101,7 +102,7 @@ def _reading(path: Path) -> Iterator[DatasetReader]:
         ) from None
 
 
-def _sample(path: Path, tile: Tile) -> NDArray[np.float32]:
+def _sample(path: Path, turn: int, tile: Tile) -> NDArray[np.float32]:
     """Return the file's first band at the tile's samples, with one value for every fill."""
     with _reading(path) as file:
         # Exports often call 0 nodata, though it means land.
@@ -113,6 +114,7 @@ def _sample(path: Path, tile: Tile) -> NDArray[np.float32]:
             width=TILE * SAMPLES,
             height=TILE * SAMPLES,
             dtype="float32",
+            src_transform=Affine.translation(turn, 0) @ file.transform,
             src_nodata=nodata,
             nodata=_UNKNOWN,
         ) as warped:
