@@ -24,6 +24,9 @@ from lakeice_xr.simulate.truth import Truth, ice_year
 NOISE_K = 0.7
 CLOUD_K = 268.0
 WET_SNOW_K = 255.0
+#: Water in a land cell, as a share of the mean of its eight neighbours in the mask. This is the
+#: least-squares slope for GSHHG's own shorelines.
+FRINGE = 0.61
 #: Share of days lost singly. Each year also has one outage of three to six days.
 LOST_DAYS = 0.02
 #: Weather is drawn at points this many cells apart, on a lattice that holds the whole globe.
@@ -56,16 +59,17 @@ class Scene:
         self.mask = mask or load_mask()
         self.seed = seed
         self._truth = Truth(self.mask, seed, cover or {})
-        # Slot 0 stands for every cell that is not lake, so the empty pages cost no memory.
+        self._wet_cells, water, pixel = _wet_cells(self.mask)
+        # Each wet cell has a slot. Slot 0 stands for all others, so the empty pages cost no memory.
         self._slot = np.zeros(GRID.size**2, np.int32)
-        self._slot[self.mask.cells] = np.arange(1, self.mask.cells.size + 1)
-        self._water = np.append(0, self.mask.water_percent / 100).astype(np.float32)
+        self._slot[self._wet_cells] = np.arange(1, water.size + 1)
+        self._water, self._pixel = np.append(0, water).astype(np.float32), np.append(0, pixel)
         self._near: dict[int, NDArray[np.bool_]] = {}
 
     def ice(self, days: ArrayLike, cells: ArrayLike) -> NDArray[np.bool_]:
         """Return the truth (day, pixel): whether these lake cells of the grid hold ice."""
-        pixels = self._slot[np.atleast_1d(cells)] - 1
-        if (pixels < 0).any():
+        pixels = self._pixel[self._slot.take(np.atleast_1d(cells), mode="clip")]
+        if (self.mask.cells[pixels] != cells).any():
             raise UsageError("only lake pixels have a truth: give cells out of `scene.mask.cells`")
         dates = np.atleast_1d(np.asarray(days, "M8[D]"))
         return np.array([self._truth.spell(day, pixels)[0] > 0 for day in dates])
@@ -98,11 +102,10 @@ class Scene:
         tb = np.where(self.mask.ocean.take(cell) | (lat < 0), sea, land)
 
         near, slots, weights = self._footprints(row, col, cell, footprint_km)
-        seen = np.zeros(self._water.size, bool)
-        seen[slots] = True
-        pixels = np.flatnonzero(seen[1:])
         surface = np.zeros(self._water.size, np.float32)
-        surface[pixels + 1] = self._lake(day, pixels)
+        surface[slots] = 1
+        seen = np.flatnonzero(surface > 0)
+        surface[seen] = self._lake(day, self._pixel[seen])
         weights *= self._water[slots]
         tb[near] += (weights * surface[slots]).sum(axis=1) - weights.sum(axis=1) * tb[near]
 
@@ -115,14 +118,16 @@ class Scene:
         self, row: Array, col: Array, cell: Array, width_km: float
     ) -> tuple[Array, Array, Array]:
         """Return the samples that see a lake, the slots around each, and those slots' weights."""
-        sigma = width_km * 1000 / GRID.cell_m / np.sqrt(8 * np.log(2))
+        # A cell is itself a mean over its square, which supplies 1/12 of the variance.
+        variance = (width_km * 1000 / GRID.cell_m) ** 2 / (8 * np.log(2)) - 1 / 12
+        sigma = np.sqrt(max(variance, 0.01))
         reach = int(np.ceil(3 * sigma))
         steps = np.arange(-reach, reach + 1)
         around = (steps[:, None] * GRID.size + steps).ravel()
         if reach not in self._near:
             self._near[reach] = np.zeros(GRID.size**2, bool)
             for step in around:
-                self._near[reach].put(self.mask.cells + step, True, mode="clip")
+                self._near[reach].put(self._wet_cells + step, True, mode="clip")
         near = np.flatnonzero(self._near[reach][cell])
         down, across = (_bell(v[near] - np.rint(v[near]), steps, sigma) for v in (row, col))
         weights = (down[:, :, None] * across[:, None, :]).reshape(near.size, around.size)
@@ -143,6 +148,22 @@ class Scene:
         wet = (2 * (1 - left / melt_days) + 0.5 * warmth).clip(0, 1) * (snow_days > 0)
         ice = dry + wet * (WET_SNOW_K - dry)
         return np.where(age > 0, ice, _open_water(wind, _winter(day, self._truth.lat[pixels])))
+
+
+def _wet_cells(mask: Mask) -> tuple[Array, Array, Array]:
+    """Return the cells with lake water, their share of it, and the pixel whose ice each follows.
+
+    They are the lake pixels and the cells beside them, whose water the mask leaves out.
+    """
+    share = mask.water_percent / 100
+    steps = np.delete((np.arange(-1, 2)[:, None] * GRID.size + np.arange(-1, 2)).ravel(), 4)
+    beside = (steps[:, None] + mask.cells).clip(0, GRID.size**2 - 1).ravel()
+    cells, first, which = np.unique(
+        np.append(mask.cells, beside), return_index=True, return_inverse=True
+    )
+    around = np.bincount(which[share.size :], np.tile(share, 8), cells.size) / 8
+    pixel = first % share.size
+    return cells, np.where(first < share.size, share[pixel], (FRINGE * around).clip(0, 0.49)), pixel
 
 
 def _open_water(wind: Array, winter: Array) -> Array:
