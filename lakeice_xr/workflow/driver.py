@@ -24,12 +24,9 @@ if TYPE_CHECKING:
 @dataclass
 class _Running:
     job: Job
-    futures: list[Future]
+    waiting: dict[Any, Future]
+    """By key. Each is dropped as it ends, or the loss of its worker would have it run again."""
     results: dict[Any, Any] = field(default_factory=dict)
-
-    @property
-    def waiting(self) -> int:
-        return len(self.futures) - len(self.results)
 
 
 class Driver:
@@ -53,7 +50,9 @@ class Driver:
         return self
 
     def __exit__(self, *error: Any) -> None:
-        self._running.clear()  # dropping the futures stops the work on a cluster that lives on
+        for run in self._running.values():  # this stops the work on a cluster that lives on
+            for future in run.waiting.values():
+                future.release()
         self._stack.__exit__(*error)
 
     def run(self, steps: Iterable[Step]) -> list[Step]:
@@ -93,7 +92,7 @@ class Driver:
             client = self._connection.client
             futures = client.compute(job.tasks, priority=priority, optimize_graph=False)
             self._reporter.advance(step.stage, 0)
-        self._running[step] = _Running(job, futures)
+        self._running[step] = _Running(job, {future.key: future for future in futures})
         for future in futures:
             future.add_done_callback(lambda future: self._ended.put((step, future)))
 
@@ -108,13 +107,14 @@ class Driver:
                 continue
             run = self._running[step]
             run.results[future.key] = self._result(step, future)
-            self._reporter.advance(step.stage, 1 / len(run.futures))
+            run.waiting.pop(future.key).release()
+            self._reporter.advance(step.stage, 1 / len(run.job.tasks))
             if not run.waiting:
                 return
 
     def _finish(self, step: Step) -> None:
         run = self._running.pop(step)
-        results = [run.results[future.key] for future in run.futures]
+        results = [run.results[task.key] for task in run.job.tasks]
         self._before_finish()
         run.job.finish(results)
         self._reporter.ended(step.stage, step.year)

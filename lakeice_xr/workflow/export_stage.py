@@ -18,6 +18,7 @@ from lakeice_xr.files import digest, file_digest, write_bytes
 from lakeice_xr.grid import GRID
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.locks import Locks
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.schema import read_sealed, write_sealed
 from lakeice_xr.store.shards import Array
@@ -158,28 +159,20 @@ def export_job(context: Context, year: int, force: bool = False) -> Job | None:
     )
 
 
-def ancillary_outputs(context: Context) -> Outputs:
-    key = digest([context.domain.key, context.settings.export.layout])
-    return Outputs(context.folder, ANCILLARY, {WATER_PERCENT: key})
-
-
-def ancillary_job(context: Context, force: bool = False) -> Job | None:
-    """Return the work on the map of water percent.
-
-    Runs on different years may all write it. They write the same bytes, so it is not staged.
-    """
-    outputs = ancillary_outputs(context)
-    if not (force or outputs.outdated()):
+def ancillary_job(context: Context, locks: Locks, force: bool = False) -> Job | None:
+    """Return the work on the map of water percent, unless a run on another year is at it."""
+    layout = context.settings.export.layout
+    outputs = Outputs(
+        context.folder, ANCILLARY, {WATER_PERCENT: digest([context.domain.key, layout])}
+    )
+    due = force or outputs.outdated() or outputs.staging.exists()
+    if not (due and context.folder.years("ice") and locks.take_if_free(ANCILLARY)):
         return None
-    path, layout = context.folder.geotiff / WATER_PERCENT, context.settings.export.layout
-    receipt = context.folder.receipt_path(ANCILLARY)
-    write_sealed(receipt, {"files": {WATER_PERCENT: {"key": None}}})
-
-    def finish(entries: list[dict[str, Any]]) -> None:
-        entry = entries[0] | {"key": outputs.keys[WATER_PERCENT]}
-        write_sealed(receipt, {"files": {WATER_PERCENT: entry}})
-
-    return Job([task("geotiff", _write_water_percent, path, context.domain_path, layout)], finish)
+    _require_ours(outputs, {WATER_PERCENT})
+    write = task(
+        "geotiff", _write_water_percent, outputs.staged(WATER_PERCENT), context.domain_path, layout
+    )
+    return Job([write], lambda done: outputs.publish({WATER_PERCENT: done[0]}))
 
 
 def _require_ours(outputs: Outputs, files: set[str]) -> None:

@@ -28,6 +28,7 @@ class Step:
 
     stage: str
     year: int
+    """0 for what spans all years."""
     start: Callable[[], Job | None]
     """Returns None where there is nothing to do."""
     after: tuple[Step, ...] = ()

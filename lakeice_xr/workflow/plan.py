@@ -122,7 +122,7 @@ class Plan:
     def steps(self, locks: Locks) -> list[Step]:
         """Return the steps, a year's later stages before the gridding of the year after next."""
         context, force = self.context, self.force
-        grids = {year: Step("grid", year, partial(self._grid, year)) for year in self.grids}
+        grids = {year: Step("grid", year, partial(self.grid_job, year)) for year in self.grids}
         steps = [grids[year] for year in self.years[:1] if grids]
         neighbours = {year + side for year in self.grids for side in (-1, 1)} - set(self.years)
         for year in sorted({*self.years, *neighbours}):
@@ -139,11 +139,14 @@ class Plan:
             if "export" in self.stages:
                 steps.append(Step("export", year, partial(export_job, context, year, force), near))
         if "export" in self.stages:
-            first = tuple(step for step in steps if step.stage == "retrieve")[-1:]
-            steps.append(Step("ancillary", 0, self._ancillary, first))
+            retrievals = tuple(step for step in steps if step.stage == "retrieve")
+            steps.append(
+                Step("export", 0, partial(ancillary_job, context, locks, force), retrievals)
+            )
         return steps
 
-    def _grid(self, year: int) -> Job | None:
+    def grid_job(self, year: int) -> Job | None:
+        """Return the work on a year that `check` has planned."""
         plans = self.grids.pop(year)  # a year's list of granules is kept no longer than its job
 
         def review() -> None:
@@ -187,9 +190,6 @@ class Plan:
 
         first = Step("retrieve", year, retrieve, after)
         return [first, Step("export", year, export, (first,))]
-
-    def _ancillary(self) -> Job | None:
-        return ancillary_job(self.context, self.force) if self.context.folder.years("ice") else None
 
     def require_observations(self) -> None:
         """Fail if gridding found nothing in any of the years."""

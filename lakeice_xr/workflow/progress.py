@@ -60,5 +60,5 @@ class Reporter:
                 self.say(f"{stage}: {done / self._total[stage]:.0%}")
 
     def ended(self, stage: str, year: int) -> None:
-        if not self._live:
-            self.say(f"{stage} {year}: done" if year else f"{stage}: done")
+        if year and not self._live:
+            self.say(f"{stage} {year}: done")

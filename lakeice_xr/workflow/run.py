@@ -108,8 +108,7 @@ def run(
         worked = _execute(plan, cluster, reporter)
     done: dict[str, list[int]] = {}
     for step in sorted(worked, key=lambda step: step.year):
-        if step.stage in STAGES:
-            done.setdefault(step.stage, []).extend([step.year] if step.year else [])
+        done.setdefault(step.stage, []).extend([step.year] if step.year else [])
     notes = [*dict.fromkeys(plan.notes), *_holdings(context.folder)]
     return Summary(context.folder.path, done, plan.skipped, notes, time.monotonic() - started)
 

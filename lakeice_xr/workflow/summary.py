@@ -28,7 +28,7 @@ class Summary:
         if self._plan:
             return self._plan
         lines = [
-            f"{verb} {describe_years(self.years[stage])}."
+            f"{verb} {describe_years(self.years[stage]) or 'the map of water percent'}."
             for stage, verb in _VERBS.items()
             if stage in self.years
         ]

@@ -1,0 +1,56 @@
+"""Planning and opening are lazy, and graphs stay small."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+
+import lakeice_xr as li
+from lakeice_xr.store import shards
+from lakeice_xr.workflow.context import Context
+from lakeice_xr.workflow.export_stage import export_job
+from lakeice_xr.workflow.plan import Plan
+from lakeice_xr.workflow.retrieve_stage import retrieve_job
+from tests.workflow.scene import COL, ROW
+
+
+def graph(job):
+    return {key: node for lazy in job.tasks for key, node in lazy.dask.items()}
+
+
+def test_a_hemispheric_year_is_planned_from_names_alone(tmp_path, monkeypatch):
+    starts = np.arange("2005-01-01T00:10", "2005-12-31T22:00", 50, "datetime64[m]").tolist()
+    (tmp_path / "in").mkdir()
+    for number, start in enumerate(starts):
+        name = f"AMSR_E_L2A_BrightnessTemperatures_V12_{start:%Y%m%d%H%M}_{'AD'[number % 2]}.hdf"
+        (tmp_path / "in" / name).touch()
+    monkeypatch.setattr("lakeice_xr.readers.hdf4.opened", None)
+    context = Context.load(None, {"output": tmp_path / "out", "input.paths": [tmp_path / "in"]})
+    plan = Plan(context, ("grid",))
+    plan.choose_years([2005])
+    plan.check()
+    tasks = graph(plan.grid_job(2005))
+    assert len(tasks) == 365 + 12
+    # The mask's cells alone are 480 KB.
+    assert context.domain.cells.size > 50_000
+    assert max(len(pickle.dumps(node)) for node in tasks.values()) < 10_000
+
+
+def test_the_later_stages_take_a_task_a_day_and_a_few_more(out):
+    context = Context.load(None, {"output": out})
+    assert len(graph(retrieve_job(context, 2014, force=True))) == 1 + 12 + 1
+    assert len(graph(export_job(context, 2014, force=True))) == 31 + 1
+
+
+def test_opening_reads_no_shard_and_a_pixel_is_never_dense(clean, monkeypatch):
+    read, decode = [], shards.decode
+    monkeypatch.setattr(shards, "decode", lambda *a: read.append(a[2].size) or decode(*a))
+    cube, ice = li.open_cube(clean), li.open_ice(clean)
+    assert cube.tb.shape == ice.ice_state.shape == (62, 3600, 3600) and not read
+    cube.tb[0, ROW, COL].compute(scheduler="synchronous")
+    read.clear()
+    tracemalloc.start()
+    cube.tb.isel(y=ROW, x=COL).compute(scheduler="synchronous")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert read == [1, 1, 1] and peak < 5e6
