@@ -1,0 +1,1 @@
+"""The product against its peers, on simulated granules: `python -m benchmarks`."""
