@@ -206,7 +206,7 @@ class Fleet:
         self._refusals += 1
         if not self.jobs and (not self._submitted or self._refusals >= 3):
             raise LakeIceError(
-                f"The job was not accepted by {self.batch.kind}:\n    {error}\n"
+                f"The job was not accepted by {self.batch.kind}:\n{error}\n"
                 "Mend the [cluster] settings: `lakeice cluster script` shows the job. "
                 f"Jobs write their logs to {self.log_dir}."
             ) from None

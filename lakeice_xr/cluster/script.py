@@ -8,15 +8,17 @@ import re
 import shlex
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask
 from dask.utils import parse_bytes
-from dask_jobqueue.core import Job
 
 from lakeice_xr.cluster.worker import LOOPBACK, WORKER_ENVIRONMENT
 from lakeice_xr.errors import UsageError
 from lakeice_xr.settings.cluster import ClusterSettings, job_class
+
+if TYPE_CHECKING:
+    from dask_jobqueue.core import Job
 
 DEFAULT_CORES = 4
 DEFAULT_GB_PER_CORE = 2

@@ -19,6 +19,7 @@ import threading
 LOOPBACK = "127.0.0.1"
 
 WORKER_ENVIRONMENT = {
+    "LAKEICE_WORKER": "1",  # this process is replaced if it ends, so a stalled task may end it
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import importlib
 import inspect
+import sys
 from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, PositiveInt, model_validator
@@ -23,6 +24,13 @@ _OURS_INSTEAD = {"n_workers": "jobs", "security": "tls", "name": "job_name"}
 
 def job_class(kind: str) -> type[Any]:
     """Return the dask-jobqueue class that writes a scheduler's job scripts."""
+    if "dask_jobqueue" not in sys.modules:
+        from unittest.mock import patch
+
+        # Its import sets a handler that makes Ctrl-C exit with status 0, as if the run were done,
+        # and for the same reason fails outside the main thread.
+        with patch("signal.signal"):
+            importlib.import_module("dask_jobqueue")
     return getattr(importlib.import_module(f"dask_jobqueue.{kind}"), JOB_CLASSES[kind])
 
 

@@ -129,6 +129,7 @@ def test_no_job_is_left_behind_however_the_driver_ends(tmp_path):
     finally:
         for driver in drivers.values():
             driver.kill()
+    assert [driver.returncode for driver in drivers.values()] == [-signal.SIGINT, 143, 129, 0]
     assert not queue()
     assert not list((tmp_path / "lakeice-logs").iterdir())
 
