@@ -13,6 +13,7 @@ from lakeice_xr._version import __version__
 from lakeice_xr.errors import LakeIceError
 
 if TYPE_CHECKING:
+    from lakeice_xr.readers import write_swath
     from lakeice_xr.science.diagnosis import diagnose
     from lakeice_xr.science.retrieval import retrieve
     from lakeice_xr.settings import RetrievalSettings
@@ -28,6 +29,7 @@ _HOMES = {
     "open_ice": "store.lazy",
     "retrieve": "science.retrieval",
     "run": "workflow.run",
+    "write_swath": "readers",
 }
 
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "open_ice",
     "retrieve",
     "run",
+    "write_swath",
 ]
 
 

@@ -18,6 +18,7 @@ from lakeice_xr.settings import GriddingSettings
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.schema import pack_tb
 from lakeice_xr.store.shards import Array
+from lakeice_xr.workflow.crash_guard import try_apart
 
 #: Scans of one sensor that are this close are the same scan. The scan period is 1.5 s or more.
 SAME_SCAN = np.timedelta64(500, "ms")
@@ -40,18 +41,26 @@ class GriddedDay:
 
 
 def grid_day(
-    day: str, granules: dict[str, Granule], domain_path: Path, settings: GriddingSettings
+    day: str,
+    granules: dict[str, Granule],
+    domain_path: Path,
+    settings: GriddingSettings,
+    wary: bool = False,
 ) -> GriddedDay:
-    """Grid the first sensor that has scans on a UTC day. `granules` come in order of preference."""
+    """Grid the first sensor that has scans on a UTC day.
+
+    `granules` come in order of preference. If `wary`, each is first read in a process apart.
+    """
     result = GriddedDay(day)
     for sensor, group in groupby(granules.items(), key=lambda item: item[1].sensor):
         radius_km = settings.coarse_radius_km if is_coarse(sensor) else settings.radius_km
-        taken = np.empty(0, "datetime64[ms]")
-        samples = []
+        seen, samples = _Seen(), []
         for identity, granule in group:
             try:
+                if wary:
+                    try_apart(granule)
                 swath, radius_km = _read(granule, domain_path, settings, radius_km)
-                fresh = _not_among(swath.scan_time, taken)
+                fresh = seen.claim(swath)
                 if fresh.size and not fresh.any():
                     raise GranuleError(granule.path, "a duplicate: another file holds its scans")
             except GranuleError as error:
@@ -62,7 +71,6 @@ def grid_day(
                 result.skipped[identity] = f"cannot be read: {error.strerror or error}"
                 continue
             result.tried.append(identity)
-            taken = np.sort(np.concatenate([taken, swath.scan_time[fresh]]))
             wanted = fresh & (swath.scan_time.astype("datetime64[D]") == np.datetime64(day))
             if wanted.any():
                 result.sensor = sensor
@@ -110,5 +118,20 @@ def _near(domain_path: Path, radius_km: float) -> NearLakes:
     return NearLakes(*load_domain(domain_path).lonlat, radius_km + POSITION_SLACK_KM)
 
 
-def _not_among(times: Array, taken: Array) -> Array:
-    return np.searchsorted(taken, times - SAME_SCAN) == np.searchsorted(taken, times + SAME_SCAN)
+class _Seen:
+    """The scans of one sensor that earlier granules have given."""
+
+    def __init__(self) -> None:
+        self._times = np.empty(0, "datetime64[ms]")
+        self._copies: set[str] = set()
+
+    def claim(self, swath: Swath) -> Array:
+        """Mark a swath's scans that are new, and count them as given."""
+        if swath.copy_key is not None:  # its times are made up
+            new = swath.copy_key not in self._copies
+            self._copies.add(swath.copy_key)
+            return np.full(swath.scan_time.size, new)
+        ends = (swath.scan_time - SAME_SCAN, swath.scan_time + SAME_SCAN)
+        fresh = np.equal(*(np.searchsorted(self._times, end) for end in ends))
+        self._times = np.sort(np.concatenate([self._times, swath.scan_time[fresh]]))
+        return fresh

@@ -135,8 +135,7 @@ class Driver:
             name = str(error.task).rpartition("-")[0]
             raise LakeIceError(
                 f"workers died again and again on the task {name} of {step.year}. They may lack "
-                f"memory, or a granule of that day may crash its library (try `lakeice inspect`). "
-                + again
+                f"memory: see their logs in {self._log_dir}. {again}"
             ) from None
         except CancelledError:
             self._connection.check()

@@ -12,12 +12,15 @@ from typing import Any
 import numpy as np
 
 from lakeice_xr.files import digest, file_digest
+from lakeice_xr.settings import GriddingSettings
 from lakeice_xr.store import draft
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.schema import TB_FILL, read_sealed, shard_name, write_sealed
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.store.year import SOURCES, Shard
+from lakeice_xr.workflow.catalog import Granules
 from lakeice_xr.workflow.context import Context
+from lakeice_xr.workflow.crash_guard import guarded_day
 from lakeice_xr.workflow.grid_plan import Source, TbPlan, described, recipe
 from lakeice_xr.workflow.job import Job, task
 
@@ -48,6 +51,7 @@ def grid_job(context: Context, plans: list[TbPlan], review: Callable[[], None]) 
                 task(
                     f"grid-{day}",
                     _grid_day,
+                    staging,
                     day,
                     plan.days[day],
                     context.domain_path,
@@ -95,10 +99,13 @@ def _staged(path: Path) -> Receipt | None:
     return receipt
 
 
-def _grid_day(*arguments: Any) -> Any:
+def _grid_day(
+    staging: Path, day: str, granules: Granules, domain_path: Path, settings: GriddingSettings
+) -> Any:
     from lakeice_xr.workflow.daily import grid_day  # only the workers need pyresample
 
-    return grid_day(*arguments)
+    with guarded_day(staging / f"{day}.reading") as died_before:
+        return grid_day(day, granules, domain_path, settings, died_before)
 
 
 def _write_block(

@@ -220,3 +220,37 @@ def test_a_file_system_without_hard_links(out, clean, monkeypatch):
     shutil.rmtree(out / "cache/ice")
     li.run(output=out, quiet=True)
     scene.assert_same_result(out, clean)
+
+
+#: Makes every Python process misbehave on one granule, as the HDF libraries can on a damaged one.
+POISON = """
+import os, sys, time
+def watch(event, arguments):
+    if event == "open" and "GW1AM2_201401022200" in str(arguments[0]):
+        {}
+sys.addaudithook(watch)
+"""
+
+
+def poisoned(tmp_path, monkeypatch, action):
+    (tmp_path / "sitecustomize.py").write_text(POISON.format(action))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    return scene.granule(tmp_path / "in", "2014-01-02", hour=22)
+
+
+def test_a_granule_that_crashes_its_library_is_skipped(out, tmp_path, monkeypatch):
+    culprit = poisoned(tmp_path, monkeypatch, "os.abort()")
+    done = scene.lakeice("grid", "--output", out, "--workers", 1)
+    assert done.returncode == 0, done.stderr
+    assert f"{culprit}: it is damaged, and crashes" in done.stdout
+    assert not li.run(output=out, quiet=True).years
+
+
+def test_a_granule_that_hangs_its_library_is_skipped(out, tmp_path, monkeypatch):
+    culprit = poisoned(tmp_path, monkeypatch, "time.sleep(600)")
+    next(culprit.parent.glob("*201401022000*")).unlink()
+    monkeypatch.setattr("lakeice_xr.workflow.crash_guard.TRIAL_LIMIT_S", 1)
+    (out / "cache/staging/grid-2014").mkdir(parents=True)
+    (out / "cache/staging/grid-2014/2014-01-02.reading").touch()  # as a stalled worker leaves it
+    summary = li.run(output=out, stage="grid", allow_gone=True, quiet=True)
+    assert "no answer in 1 s" in summary.skipped[str(culprit)]

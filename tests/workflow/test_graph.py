@@ -4,6 +4,8 @@ import pickle
 import tracemalloc
 
 import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
 
 import lakeice_xr as li
 from lakeice_xr.store import shards
@@ -54,3 +56,16 @@ def test_opening_reads_no_shard_and_a_pixel_is_never_dense(clean, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert read == [1, 1, 1] and peak < 5e6
+
+
+def indexers(size):
+    places = st.integers(0, size - 1)
+    slices = st.slices(size).filter(lambda part: len(range(size)[part]))
+    return places | slices | st.lists(places, min_size=1, max_size=5)
+
+
+@given(indexers(62), indexers(8), indexers(8))
+def test_any_selection_equals_that_of_the_loaded_array(clean, time, y, x):
+    lazy = li.open_cube(clean).tb[:, ROW - 4 : ROW + 4, COL - 4 : COL + 4]
+    found = lazy.isel(time=time, y=y, x=x).compute(scheduler="synchronous")
+    assert found.equals(lazy.compute(scheduler="synchronous").isel(time=time, y=y, x=x))

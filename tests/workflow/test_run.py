@@ -203,3 +203,16 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported and not imported & {"xarray", "dask", "numba", "numpy"}
+
+
+def test_untimed_swaths_of_one_day_all_count_and_a_copy_does_not(tmp_path):
+    lat, lon = np.meshgrid(scene.LAT + np.array([-0.03, 0.03]), scene.LON + np.array([-0.1, 0.1]))
+    paths = [
+        li.write_swath(tmp_path / "in", lat, lon + shift, np.full((2, 2), tb), "2014-01-05")
+        for shift, tb in ((0, 140.0), (0.01, 200.0))
+    ]
+    (tmp_path / "in/again").mkdir()
+    shutil.copy2(paths[0], tmp_path / "in/again")
+    summary = li.run(tmp_path / "in", tmp_path / "out", bbox=scene.BBOX, stage="grid", quiet=True)
+    assert [Path(path).name for path in summary.skipped] == [paths[0].name]
+    assert 160 < li.open_cube(tmp_path / "out").tb[0, ROW, COL] < 180
