@@ -10,6 +10,7 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - affine>=3
   - bokeh>=3.1
   - cryptography>=42
   - dask-core>=2025.1
