@@ -51,7 +51,7 @@ class Frame:
 
     @property
     def transform(self) -> Affine:
-        return GRID.transform * Affine.translation(self.box[1].start, self.box[0].start)
+        return GRID.transform @ Affine.translation(self.box[1].start, self.box[0].start)
 
     @cached_property
     def places(self) -> tuple[Array, Array]:

@@ -26,10 +26,10 @@ def text_cell(name: str) -> str:
 
 
 def encode_csv(table: pd.DataFrame) -> bytes:
-    """Return UTF-8 CSV in which the columns ``lake_name`` and ``site`` stay text."""
+    """Return UTF-8 CSV in which the names of lakes and sites stay text."""
     names = {
         column: table[column].map({name: as_text(name) for name in table[column].unique()})
-        for column in ("lake_name", "site")
+        for column in ("lake_name", "site", "name")
         if column in table
     }
     return table.assign(**names).to_csv(index=False, lineterminator="\n").encode()  # type: ignore[no-any-return]

@@ -161,37 +161,53 @@ def _spells(s: Array, max_gap: int, spells: Array) -> tuple[int, int]:
 
 
 @kernel
+def _outermost(spells: Array, best: int, max_thaw: int) -> tuple[int, int]:
+    """Return the first and the last spell that count.
+
+    With a `max_thaw`, those are the winter's, and others joined to them by thaws no longer.
+    """
+    longest = 0
+    for spell in spells:
+        if spell[_END]:
+            longest = max(longest, spell[_END] - spell[_START] + spell[_UNSEEN])
+    first, last = len(spells), -1
+    for k, spell in enumerate(spells):
+        wintry = spell[_UNSEEN] > 0 or (spell[_START] < WINTER_STOP and spell[_END] > WINTER_START)
+        # A gap that could hold no longer spell than one that was seen hides no date.
+        if (wintry or not max_thaw) if spell[_END] else spell[_UNSEEN] > longest:
+            first, last = min(first, k), k
+    if last < 0:
+        first = last = best
+    thaws = spells[1:, _START] - spells[:-1, _END]
+    joined = (spells[1:, _END] > 0) & (spells[:-1, _END] > 0) & (thaws <= max_thaw)
+    while first > 0 and joined[first - 1]:
+        first -= 1
+    while last < joined.size and joined[last]:
+        last += 1
+    return first, last
+
+
+@kernel
 def find_dates(
-    state: Array, max_gap: int, date: Array, step: Array, why: Array, ice_days: Array
+    state: Array, max_gap: int, max_thaw: int, date: Array, step: Array, why: Array, ice_days: Array
 ) -> None:
-    """Fill (4, series): each date's place, the days since the previous observation, and reason."""
+    """Fill (4, series): each date's place, the days since the previous observation, and reason.
+
+    With a `max_thaw` of 0, first and last ice are those of any spell.
+    """
     spells = np.zeros((state.shape[1] + 2, 7), np.int64)
     for i in range(len(state)):
         count, ice_days[i] = _spells(state[i], max_gap, spells)
         if not count:
             why[:, i] = DID_NOT_FREEZE
             continue
-        best, seen, possible = 0, 0, 0
+        length = spells[:count, _END] - spells[:count, _START]
+        best, rival = length.argmax(), 0
         for k in range(count):
-            length = spells[k, _END] - spells[k, _START]
-            if length > seen:
-                best, seen = k, length
-            if length:
-                possible = max(possible, length + spells[k, _UNSEEN])
-        first, last, rival = -1, -1, 0
-        for k in range(count):
-            length = spells[k, _END] - spells[k, _START]
-            # A gap that could hold no longer spell than one that was seen hides no date.
-            if length or spells[k, _UNSEEN] > possible:
-                first, last = k if first < 0 else first, k
-            if k != best and length + spells[k, _UNSEEN] > seen:
+            if k != best and length[k] + spells[k, _UNSEEN] > length[best]:
                 rival = max(rival, spells[k, _START_WHY], spells[k, _END_WHY])
-        for which, k in (
-            (ICE_ON, best),
-            (ICE_OFF, best),
-            (FIRST_ICE, first),
-            (AFTER_LAST_ICE, last),
-        ):
+        first, last = _outermost(spells[:count], best, max_thaw)
+        for which, k in enumerate((best, best, first, last)):
             end = which % 2
             date[which, i], step[which, i] = spells[k, _START + end], spells[k, _START_STEP + end]
             why[which, i] = spells[k, _START_WHY + end] or (rival if which <= ICE_OFF else DATED)

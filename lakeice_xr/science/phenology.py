@@ -6,7 +6,7 @@ Dates are counted in days since 1 September, the first day of the ice year.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -71,7 +71,7 @@ class Season:
 
     def pixel_dates(self) -> dict[str, Array]:
         """Return each of PIXEL_DATES with its uncertainty and reason, and the ice days."""
-        date, step, why, ice_days = _find_dates(self.state, self.settings)
+        date, step, why, ice_days = _find_dates(self.state, self.settings.max_gap_days, 0)
         date[k.AFTER_LAST_ICE] -= 1
         found = {"ice_days": np.where(ice_days < 0, np.int16(MISSING), ice_days)}
         for i, name in enumerate(PIXEL_DATES):
@@ -89,7 +89,7 @@ class Lakes:
     """The cover of lakes through one ice year. Vectors follow `ids`, which ascend."""
 
     def __init__(self, season: Season, lake_id: Array, water_percent: Array) -> None:
-        self._season, self._settings = season, season.settings
+        self._settings = season.settings
         self.ids, lake = np.unique(lake_id, return_inverse=True)
 
         def per_lake(chosen: Array) -> Array:
@@ -114,59 +114,70 @@ class Lakes:
         valid = (known >= _MIN_KNOWN * pixels) & (known > 0)
         self.fraction = np.divide(ice, known, np.full(ice.shape, np.nan), where=valid)
         """(lake, day of `Calendar.days`), NaN where unknown."""
-        self._observed = valid & ((observed > 0) | (assumed == pixels)) & (unmapped == 0)
+        seen = valid & ((observed > 0) | (assumed == pixels))
 
         halves = np.split(season.state, [k.NEW_YEAR], 1)
         refused = np.stack([per_lake(half.max(1) == k.NOT_RETRIEVED) for half in halves], 1)
         cause = np.where((refused[:, side] > 0) & (pixels == 0), k.NOT_RETRIEVED, k.GAP)
-        self._unknown = np.where(unmapped, unmapped, cause).astype(np.uint8)
-
-    @cached_property
-    def _percent(self) -> Array:
-        return np.round(100 * self.fraction, 9)  # type: ignore[no-any-return]
-
-    def _series(self, frozen: Array) -> Array:
-        state = np.where(self._observed, frozen, self._unknown)
-        k.debounce(state, self._settings.hold_days)
-        return state
-
-    def _crossings(self, frozen: Array) -> tuple[Array, Array]:
-        """Return the first rise and the last fall (2, lake), and their reasons."""
-        date, step, why, _ = _find_dates(self._series(frozen), self._settings)
-        date, step, why = date[k.FIRST_ICE :], step[k.FIRST_ICE :], why[k.FIRST_ICE :]
-        new_year = k.NEW_YEAR - k.LEAD
-        jump = self._seam & (why == k.DATED) & (date >= new_year) & (date - step < new_year)
-        why[jump] = k.NOT_RETRIEVED
-        return np.where(why, np.nan, date), why
+        self._unknown = np.where(unmapped, unmapped, cause * ~seen).astype(np.uint8)
 
     def dates(self) -> dict[str, Array]:
         """Return the columns of lakes.csv: NaN where missing, and the reasons as numbers."""
-        settings = self._settings
-        some, some_why = self._crossings(self._percent > settings.onset_percent)
-        # Around 1 September, full cover belongs to the same winter as the ice that it is part of.
-        day = np.arange(self.fraction.shape[1]) - k.LEAD
-        other = (day < some[0, :, None]) | (day >= some[1, :, None])
-        other[some_why[0] == k.DID_NOT_FREEZE] = True
-        full, full_why = self._crossings((self._percent >= settings.complete_percent) & ~other)
-        full_why[(full_why == k.DID_NOT_FREEZE) & (some_why != k.DID_NOT_FREEZE)] = k.FROZE_IN_PART
-        found = dict(zip(LAKE_DATES, (some[0], *full, some[1]), strict=True))
-        for name, date, why in zip(DURATIONS, (some, full), (some_why, full_why), strict=True):
-            never = np.isin(why[0], (k.DID_NOT_FREEZE, k.FROZE_IN_PART))
-            found[name] = np.where(never, 0, date[1] - date[0])
-
-        peak = np.fmax.reduce(self._percent[:, k.LEAD : -k.TAIL], 1)
-        unseen = np.isnan(self.fraction[:, k.WINTER_START : k.WINTER_STOP]).sum(1)
+        settings, percent = self._settings, np.round(100 * self.fraction, 9)
+        found = _cover_dates(percent, self._unknown, self._seam, settings)
+        peak = np.fmax.reduce(percent[:, k.LEAD : -k.TAIL], 1)
+        unseen = np.isnan(percent[:, k.WINTER_START : k.WINTER_STOP]).sum(1)
         sure = (unseen <= settings.max_gap_days) | (peak >= settings.complete_percent)
         found["max_cover_percent"] = np.where(sure, peak.round(2), np.nan)
         found |= {"pixels_used": self.pixels_used, "shore_pixels": self.shore}
-        reasons = (some_why[0], *full_why, some_why[1])
-        return found | {f"{name}_reason": w for name, w in zip(LAKE_DATES, reasons, strict=True)}
+        return {name: found[name] for name in sorted(found, key=lambda n: n.endswith("_reason"))}
 
 
-def _find_dates(state: Array, settings: PhenologySettings) -> tuple[Array, Array, Array, Array]:
+def chart_dates(percent: Array, settings: PhenologySettings) -> dict[str, Array]:
+    """Date one lake's charted cover, given on `season_days` with NaN between the charts."""
+    filled, seen = percent.copy(), np.flatnonzero(np.isfinite(percent))
+    for day, following in pairwise(seen):
+        if following - day - 1 <= settings.max_gap_days:
+            filled[day:following] = percent[day]
+    unknown = np.where(np.isnan(filled), k.GAP, 0).astype(np.uint8)
+    return _cover_dates(filled[None], unknown[None], np.zeros(1, bool), settings)
+
+
+def _cover_dates(
+    percent: Array, unknown: Array, seam: Array, settings: PhenologySettings
+) -> dict[str, Array]:
+    """`unknown` (lake, day) is 0 where observed. A `seam` is a change of pixels at New Year."""
+
+    def crossings(frozen: Array) -> tuple[Array, Array]:
+        """Return the first rise and the last fall (2, lake), and their reasons."""
+        state = np.where(unknown, unknown, frozen)
+        k.debounce(state, settings.hold_days)
+        found = _find_dates(state, settings.max_gap_days, settings.max_thaw_days)
+        date, step, why = (part[k.FIRST_ICE :] for part in found[:3])
+        new_year = k.NEW_YEAR - k.LEAD
+        jump = seam & (why == k.DATED) & (date >= new_year) & (date - step < new_year)
+        why[jump] = k.NOT_RETRIEVED
+        return np.where(why, np.nan, date), why
+
+    some, some_why = crossings(percent > settings.onset_percent)
+    # Around 1 September, full cover belongs to the same winter as the ice that it is part of.
+    day = np.arange(percent.shape[1]) - k.LEAD
+    other = (day < some[0, :, None]) | (day >= some[1, :, None])
+    other[some_why[0] == k.DID_NOT_FREEZE] = True
+    full, full_why = crossings((percent >= settings.complete_percent) & ~other)
+    full_why[(full_why == k.DID_NOT_FREEZE) & (some_why != k.DID_NOT_FREEZE)] = k.FROZE_IN_PART
+    found = dict(zip(LAKE_DATES, (some[0], *full, some[1]), strict=True))
+    for name, date, why in zip(DURATIONS, (some, full), (some_why, full_why), strict=True):
+        never = np.isin(why[0], (k.DID_NOT_FREEZE, k.FROZE_IN_PART))
+        found[name] = np.where(never, 0, date[1] - date[0])
+    reasons = (some_why[0], *full_why, some_why[1])
+    return found | {f"{name}_reason": why for name, why in zip(LAKE_DATES, reasons, strict=True)}
+
+
+def _find_dates(state: Array, max_gap: int, max_thaw: int) -> tuple[Array, Array, Array, Array]:
     date, step = np.zeros((2, 4, len(state)), np.int16)
     why, ice_days = np.zeros((4, len(state)), np.int8), np.zeros(len(state), np.int16)
-    k.find_dates(state, settings.max_gap_days, date, step, why, ice_days)
+    k.find_dates(state, max_gap, max_thaw, date, step, why, ice_days)
     return date - k.LEAD, step, why, ice_days
 
 

@@ -18,6 +18,8 @@ class PhenologySettings(Section):
     """Complete freeze-over and melt onset are where it passes this. Du et al. 2017 use 99.5."""
     hold_days: int = Field(3, ge=1, le=30)
     """The cover must stay past a level for this many observed days in a row."""
+    max_thaw_days: int = Field(30, ge=1, le=365)
+    """Outside December to April, ice this near to the winter's counts for a lake's dates."""
     daily_lakes: int = Field(100, ge=0)
     """lake_ice_fraction.csv holds this many of the largest lakes, within a million rows."""
     geotiffs: bool = False

@@ -56,3 +56,33 @@ def write_record(path, domain, days, states, simulated=False):
         manifest = {"recipe": {"pixels": domain.pixels_key}, "domain": domain.key, "sensors": {}}
         commit_ice(folder, year, manifest | {"simulated": simulated}, parts)
     return path
+
+
+FORMULA = '=HYPERLINK("x"), ä'
+#: Alpha freezes, the second lake in part, and the third, a pond with no name, never.
+LAKES = domain_of(
+    ("Alpha", 1529, 1340, [60, 100, 100, 95]),
+    (FORMULA, 1600, 1400, [100, 100]),
+    ("", 1700, 1300, [70]),
+)
+OUTAGE = dates("2011-10-04", "2012-07-23")
+
+
+def ice_on(year, late=0):
+    """Alpha freezes two days later each year, and thaws one day earlier."""
+    return np.datetime64(f"{year - 1}-11-10") + 2 * (year - 2008) + late
+
+
+def ice_off(year):
+    return np.datetime64(f"{year}-02-25") - (year - 2008)
+
+
+def winters(days, late=0):
+    """Return the codes (day, pixel) of LAKES. Alpha's shore pixel freezes ten days before it."""
+    years = range(2008, 2015)
+    shore, lake = (
+        series(days, *((ice_on(year, late) - early, ice_off(year) - 1) for year in years))
+        for early in (10, 0)
+    )
+    never = np.full(days.size, codes.WATER_ALL_YEAR)
+    return np.stack([shore, lake, lake, lake, lake, never, never], 1)

@@ -136,7 +136,8 @@ def test_the_ends_of_the_record():
     assert pixel(("2005-01-20", "2005-03-31"), record=SPRING)[:3:2] == ("2005-01-20",) * 2
     # The winter is still to come.
     skim = lake([[("2004-11-01", "2004-11-10")]], record=AUTUMN)[0]
-    assert skim == ("2004-11-01", "2004-11-01", "after_record", "after_record")
+    assert skim == ("after_record",) * 4
+    assert lake([[WINTER]], record=AUTUMN)[0] == ("2004-11-20",) * 2 + ("after_record",) * 2
 
 
 def test_ice_that_lasts_the_summer():
@@ -215,6 +216,19 @@ def test_a_lake_that_freezes_in_part_or_not_at_all():
 )
 def test_a_stray_day_moves_no_date(stray):
     assert lake([[WINTER, *stray]])[0] == lake([[WINTER]])[0]
+
+
+def test_ice_far_from_the_winter_moves_no_date_of_a_lake():
+    july, plain = ("2005-07-10", "2005-07-25"), lake([[WINTER]])[0]
+    assert lake([[WINTER, july, ("2004-09-10", "2004-09-20")]])[0] == plain
+    ends = {"record": ("2004-09-01", "2005-08-31")}
+    assert lake([[WINTER, ("2005-08-25", "2005-08-31")]], **ends)[0] == plain
+    assert lake([[july]], record=("2005-06-04", "2005-12-31"))[0] == ("before_record",) * 4
+    assert pixel(WINTER, july)[3] == july[1]
+    near = ("2004-10-25", "2004-10-30"), WINTER, ("2005-05-10", "2005-05-14")
+    assert lake([near])[0][::3] == ("2004-10-25", "2005-05-15")
+    apart = ("2004-12-01", "2004-12-10"), ("2005-02-20", "2005-03-31")
+    assert lake([apart])[0][::3] == ("2004-12-01", "2005-04-01")
 
 
 def test_shore_pixels_count_only_where_there_are_no_others():

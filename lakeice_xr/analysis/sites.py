@@ -1,0 +1,70 @@
+"""Matching ground sites to a record's lakes and pixels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyproj import Geod
+
+from lakeice_xr.errors import UsageError
+from lakeice_xr.grid import GRID
+from lakeice_xr.mask import find_lake, nearest_pixel
+from lakeice_xr.store.domain import Domain
+
+MATCHED = "matched"
+NO_CELL = -1
+#: How far from a site on the shore a pixel of open lake may lie.
+_OFFSHORE_KM = 25.0
+
+
+def match_sites(
+    sites: pd.DataFrame, domain: Domain, max_km: float, min_water_percent: float
+) -> pd.DataFrame:
+    """Add status, lake_id, lake_name, cell, water_percent and distance_km to the sites.
+
+    A site with a position gets a lake and a pixel of it; one with only a name, a lake.
+    """
+    rows = [
+        _match(site.name, site.lat, site.lon, domain, max_km, min_water_percent)
+        for site in sites.itertuples()
+    ]
+    columns = ["status", "lake_id", "cell", "water_percent", "distance_km"]
+    found = pd.DataFrame(rows, sites.index, columns).fillna({"cell": NO_CELL})
+    found.insert(2, "lake_name", [domain.mask.names.get(row.get("lake_id", 0), "") for row in rows])
+    found["lake_id"] = pd.array([row.get("lake_id") for row in rows], "Int64")
+    return sites.join(found.astype({"cell": int, "water_percent": float, "distance_km": float}))
+
+
+def _match(
+    name: str, lat: float, lon: float, domain: Domain, max_km: float, min_water_percent: float
+) -> dict[str, Any]:
+    # The whole mask is searched, lest a site fall to a neighbour of its own lake.
+    mask = domain.mask
+    if np.isnan(lat):
+        try:
+            lake = find_lake(mask, name)
+        except UsageError:
+            return {"status": "no position, and not the name of one lake"}
+    elif (pixel := nearest_pixel(mask.cells, lat, lon, max_km)) is None:
+        return {"status": f"no lake pixel within {max_km:g} km"}
+    else:
+        lake = int(mask.lake_id[pixel])
+    own = np.flatnonzero(domain.lake_id == lake)
+    if not own.size or not (np.isnan(lat) or domain.selected[pixel]):
+        return {"status": "outside the record's region", "lake_id": lake}
+    if np.isnan(lat):
+        return {"status": MATCHED, "lake_id": lake}
+    pure = own[domain.water_percent[own] >= min_water_percent]
+    near = nearest_pixel(domain.cells[pure], lat, lon, max(max_km, _OFFSHORE_KM))
+    cell = mask.cells[pixel] if near is None else domain.cells[pure[near]]
+    east, north = map(float, GRID.lonlat(cell))
+    metres = Geod(ellps="WGS84").inv(lon, lat, east, north)[2]
+    return {
+        "status": MATCHED,
+        "lake_id": lake,
+        "cell": cell,
+        "water_percent": mask.water_percent[np.searchsorted(mask.cells, cell)],
+        "distance_km": round(metres / 1000, 1),
+    }

@@ -1,0 +1,32 @@
+"""How well two sets of states or dates agree."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lakeice_xr import codes
+
+
+def ice_and_water(states: NDArray[Any]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Return where codes say ice and where open water, whether retrieved or assumed."""
+    ice = (states == codes.ICE) | (states == codes.ICE_ALL_YEAR)
+    return ice, (states == codes.WATER) | (states == codes.WATER_ALL_YEAR)
+
+
+def errors(values: ArrayLike, reference: ArrayLike) -> dict[str, float]:
+    """Return n, bias (values minus reference), mae and Pearson's r where both are finite.
+
+    r needs three pairs, and a spread in each.
+    """
+    both = np.stack([np.ravel(values), np.ravel(reference)]).astype(float)
+    both = both[:, np.isfinite(both).all(0)]
+    difference, n = both[0] - both[1], both.shape[1]
+    return {
+        "n": n,
+        "bias": difference.mean() if n else np.nan,
+        "mae": np.abs(difference).mean() if n else np.nan,
+        "r": np.corrcoef(both)[0, 1] if n > 2 and np.ptp(both, axis=1).all() else np.nan,
+    }

@@ -1,0 +1,81 @@
+"""Simulate Tb on observed ice, retrieve it, and validate against the same observations.
+
+    python scripts/observed_ice.py GROUND WORK
+
+GROUND holds GLERL's glerl_superior_daily.txt and the GLRIPD table liag_freeze_thaw_table.csv.
+The ice dates are real and the brightness temperatures are not, so the figures test the software
+on real seasons. They do not measure its accuracy on real lakes.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lakeice_xr.analysis.validation import validate
+from lakeice_xr.mask import find_lake, load_mask
+from lakeice_xr.settings import parse_years
+from lakeice_xr.simulate.granules import write_granules
+from lakeice_xr.simulate.scene import Scene
+from lakeice_xr.simulate.truth import cover_from_dates
+from lakeice_xr.tables import read_ground
+from lakeice_xr.workflow.run import run
+
+GLERL, GLRIPD = "glerl_superior_daily.txt", "liag_freeze_thaw_table.csv"
+SUPERIOR = "Superior"
+#: GLRIPD's site on each lake.
+SITES = {
+    "Baikal": "NG1",
+    "Inari": "JK26",
+    "Kallavesi": "JK02",
+    "Oulujärvi": "JK01",
+    "Päijänne": "JK05",
+    "Saimaa": "JK25",
+}
+SHIFT_DAYS = 10
+
+
+def experiment(ground, work, winters, lakes):
+    """Return the validations by title. Each of SITES freezes and thaws whole, on its dates."""
+    seasons = read_ground(ground / GLRIPD).seasons.dropna(subset=["ice_on", "ice_off"])
+    sites = {lake: SITES[lake] for lake in lakes if lake != SUPERIOR}
+    seasons = seasons[seasons["site"].isin(sites.values()) & seasons["ice_year"].isin(winters)]
+    cover = {
+        lake: cover_from_dates(seasons.loc[seasons["site"] == site, ["ice_on", "ice_off"]].values)
+        for lake, site in sites.items()
+    }
+    if SUPERIOR in lakes:
+        cover[SUPERIOR] = read_ground(ground / GLERL).cover.set_index("date")["percent"] / 100
+
+    mask, granules, out = load_mask(), work / "simulated_granules", work / "out"
+    cells = mask.cells[np.isin(mask.lake_id, [find_lake(mask, lake) for lake in lakes])]
+    first, last = f"{winters[0] - 1}-09-01", f"{winters[-1]}-08-31"
+    write_granules(Scene(mask, cover=cover), granules, first, last, "amsre_l1r", cells=cells)
+    run(granules, out, lake=lakes, settings={"input.simulated": True}, stage="grid")
+    for stage in ("retrieve", "phenology"):
+        run(output=out, stage=stage)
+
+    found = {"GLERL": validate(out, ground / GLERL)} if SUPERIOR in lakes else {}
+    for title, days in (("GLRIPD", 0), (f"GLRIPD, {SHIFT_DAYS} days later", SHIFT_DAYS)):
+        table = work / f"glripd_plus_{days}.csv"
+        shifted = {name: seasons[name] + pd.Timedelta(days=days) for name in ("ice_on", "ice_off")}
+        seasons.assign(**shifted).to_csv(table, index=False)
+        found[title] = validate(out, table)
+    return found
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("ground", type=Path, help=f"the folder with {GLERL} and {GLRIPD}")
+    parser.add_argument("work", type=Path, help="a new or empty folder")
+    arguments = parser.parse_args()
+    if any(arguments.work.glob("*")):
+        parser.error(f"{arguments.work} is not empty")
+    winters, lakes = parse_years("2003-2007"), [SUPERIOR, *SITES]
+    for title, found in experiment(arguments.ground, arguments.work, winters, lakes).items():
+        print(f"\n== Simulated Tb on observed ice: {title} ==\n{found}\nPlot: {found.save()[0]}")
+
+
+if __name__ == "__main__":
+    main()
