@@ -107,8 +107,8 @@ class Orbit:
         lat, lon = self._look(time[::_STRIDE], _STRIDE)
         step_km = np.linalg.norm(np.diff(_unit(lat[:2], lon[:2]), axis=1), axis=-1).max() * _MEAN_KM
         slack_km = 0.55 * step_km + _STRIDE * self.scan_ms * 0.0075  # 7.5 km/s outruns any track
-        tried = region.holds(lat, lon, slack_km).any(axis=1)
-        time = time[tried[np.arange(time.size) // _STRIDE]]
+        tried = np.flatnonzero(region.holds(lat, lon, slack_km).any(axis=1))
+        time = time[np.isin(np.arange(time.size) // _STRIDE, tried)]
         lat, lon = self._look(time)
         near = region.holds(lat, lon).any(axis=1)
         return Track(time[near], lat[near], lon[near])

@@ -32,7 +32,7 @@ def save_picture(
 ) -> None:
     """Draw a season's Tb and states (day, pixel), whose pixels are the rows of `truth`."""
     figure = Figure(figsize=(12, 7.2), layout="constrained")
-    maps, series = figure.subfigures(2, height_ratios=(1.1, 1))
+    maps, series = figure.subfigures(2, squeeze=False, height_ratios=(1.1, 1))[:, 0]
     maps.suptitle(
         f"SIMULATED ice season on {' and '.join(truth['lake_name'].unique())}, as retrieved",
         fontweight="bold",
