@@ -1,14 +1,14 @@
-"""The phenology's tables, and what one ice year adds to them."""
+"""The phenology's tables, which span all ice years."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from lakeice_xr.analysis.seasons import Seasons
+from lakeice_xr.analysis.year_result import FRACTION_STEPS, YearResult
 from lakeice_xr.export.tables import text_cell
 from lakeice_xr.science.ice_year import DURATIONS, LAKE_DATES, REASONS, ice_year_start
 from lakeice_xr.science.trend import trend
@@ -21,52 +21,23 @@ _TRENDS = dict.fromkeys((*LAKE_DATES, *DURATIONS), "days/year") | {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class YearResult:
-    """All that is found in one ice year."""
-
-    year: int
-    pixels: dict[str, Array]
-    lakes: dict[str, Array]
-    """By lake, in the order of their ids."""
-    daily: dict[int, bytes]
-    """Rows of lake_ice_fraction.csv by lake id, formatted here as that is the slow part."""
-
-
-def analyse_year(seasons: Seasons, year: int) -> YearResult:
-    domain = seasons.domain
-    season = seasons.read(year, domain.cells)
-    lakes = season.lakes(domain.lake_id, domain.water_percent)
-    inside = season.calendar.inside
-    dates = season.calendar.days[inside].astype(str).tolist()
-    # A fraction has few distinct values, and pandas would take seconds over so many rows.
-    texts = [f"{step / 10_000:g}" for step in range(10_001)] + [""]
-    daily = {}
-    for lake in _daily_lakes(seasons):
-        fraction = lakes.fraction[np.searchsorted(lakes.ids, lake), inside]
-        steps = np.nan_to_num(np.rint(fraction * 10_000), nan=-1).astype(int).tolist()
-        head = f"{lake},{text_cell(domain.mask.names.get(lake, ''))}"
-        rows = zip(dates, steps, strict=True)
-        tail = f",{seasons.simulated}\n"
-        daily[lake] = "".join([f"{head},{day},{texts[step]}{tail}" for day, step in rows]).encode()
-    return YearResult(year, season.pixel_dates(), lakes.dates(), daily)
-
-
-def _daily_lakes(seasons: Seasons) -> list[int]:
-    ids, pixels = np.unique(seasons.domain.lake_id, return_counts=True)
-    days = int((seasons.mapped[-1] - seasons.mapped[0]).astype(int)) + 1
-    count = min(seasons.settings.daily_lakes, MAX_DAILY_ROWS // days)
-    return sorted(ids[np.argsort(-pixels, kind="stable")[:count]].tolist())
-
-
 def _named(seasons: Seasons, ids: Array) -> pd.DataFrame:
     names = [seasons.mask.names.get(lake, "") for lake in ids.tolist()]
     return pd.DataFrame({"lake_id": ids, "lake_name": names})
 
 
-def daily_csv(results: list[YearResult]) -> bytes:
-    rows = (result.daily[lake] for lake in results[0].daily for result in results)
-    return b"".join([b"lake_id,lake_name,date,ice_fraction,simulated\n", *rows])
+def daily_csv(seasons: Seasons, results: list[YearResult]) -> bytes:
+    """Return lake_ice_fraction.csv. pandas would take seconds over so many rows."""
+    days = np.concatenate([result.daily["day"] for result in results]).astype(str).tolist()
+    steps = np.concatenate([result.daily["steps"] for result in results], 1)
+    ids = results[0].daily["lake_id"][: MAX_DAILY_ROWS // len(days)].tolist()
+    texts = [*(f"{step / FRACTION_STEPS:g}" for step in range(FRACTION_STEPS + 1)), ""]
+    lines = ["lake_id,lake_name,date,ice_fraction,simulated\n"]
+    for lake, values in sorted(zip(ids, steps.tolist(), strict=False)):
+        head, tail = f"{lake},{text_cell(seasons.mask.names.get(lake, ''))}", seasons.simulated
+        rows = zip(days, values, strict=True)
+        lines.append("".join([f"{head},{day},{texts[step]},{tail}\n" for day, step in rows]))
+    return "".join(lines).encode()
 
 
 def _by_lake(results: list[YearResult]) -> Mapping[str, Array]:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import json
 import shutil
 import uuid
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lakeice_xr._version import __version__
 from lakeice_xr.analysis.seasons import Seasons
+from lakeice_xr.analysis.year_result import RULES, YearResult, result_path, year_result
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.export.date_maps import GEOTIFF_BANDS, encode_date_geotiff, write_netcdf
 from lakeice_xr.files import digest, file_digest, write_bytes, written_aside
@@ -20,12 +22,6 @@ from lakeice_xr.store.record import Record
 from lakeice_xr.store.schema import read_sealed, write_sealed
 from lakeice_xr.workflow.context import Context
 from lakeice_xr.workflow.job import DONE, PARTIAL, Job, Verdict, changes, task
-
-if TYPE_CHECKING:
-    from lakeice_xr.analysis.tables import YearResult
-
-#: Raised whenever the same states and settings would give other files.
-_RULES = 1
 
 Entries = dict[str, dict[str, Any]]
 
@@ -38,7 +34,7 @@ def _record(folder: Folder) -> Record:
 def _fingerprint(record: Record) -> str:
     keys = ("days", "domain", "simulated", "recipe")
     held = [[store.manifest[key] for key in keys] for store in record.stores.values()]
-    return digest([_RULES, held])
+    return digest([RULES, held])
 
 
 def _receipt(folder: Folder) -> dict[str, Any]:
@@ -85,7 +81,9 @@ def phenology_job(context: Context, force: bool = False) -> Job | None:
     # Beside the files, as phenology/ may be a link to another disk; and under a new name, as a
     # worker may outlive an earlier run.
     staging = folder.phenology / f".staging-{uuid.uuid4().hex}"
-    years = [task("ice_dates", _analyse, seasons.only(year), year) for year in seasons.spans]
+    years = [
+        task("ice_dates", year_result, seasons.only(year), year, force) for year in seasons.spans
+    ]
     common = (staging, seasons.only(), _attributes(context, record))
     tasks = [task("pixels_nc", _write_pixels, *common, *years)]
     tasks += [task("lake_tables", _write_tables, *common[:2], *years)]
@@ -96,6 +94,10 @@ def phenology_job(context: Context, force: bool = False) -> Job | None:
     def finish(parts: list[Entries]) -> None:
         entries = {name: entry for part in parts for name, entry in part.items()}
         _publish(folder, staging, entries, made_from)
+        kept = [result_path(seasons, year) for year in seasons.spans]
+        for path in set(kept[0].parent.glob("*")).difference(kept):
+            with suppress(OSError):
+                path.unlink()
 
     return Job(tasks, finish)
 
@@ -131,12 +133,6 @@ def _attributes(context: Context, record: Record) -> dict[str, str]:
     return attrs
 
 
-def _analyse(seasons: Seasons, year: int) -> YearResult:
-    from lakeice_xr.analysis.tables import analyse_year
-
-    return analyse_year(seasons, year)
-
-
 def _write_pixels(
     staging: Path, seasons: Seasons, attrs: dict[str, str], *results: YearResult
 ) -> Entries:
@@ -157,7 +153,7 @@ def _write_tables(staging: Path, seasons: Seasons, *results: YearResult) -> Entr
     return (
         _stage(staging, "lakes.csv", encode_csv(lakes_table(seasons, years)))
         | _stage(staging, "trends.csv", encode_csv(trends_table(seasons, years)))
-        | _stage(staging, "lake_ice_fraction.csv", daily_csv(years))
+        | _stage(staging, "lake_ice_fraction.csv", daily_csv(seasons, years))
     )
 
 

@@ -11,6 +11,7 @@ import pytest
 import rasterio
 import xarray as xr
 
+from lakeice_xr.analysis import year_result
 from lakeice_xr.analysis.phenology import phenology
 from lakeice_xr.errors import StoreError, UsageError
 from lakeice_xr.export.tables import as_text
@@ -160,6 +161,30 @@ def test_only_a_change_redoes_the_files(out):
     alpha = phenology(out).lakes.query("lake_id == 1")
     assert alpha["freeze_onset"].iloc[-1] == ice_on(2014, late=3)
     assert verdict(out) == "done"
+
+
+def test_new_days_redo_only_their_winter(out, monkeypatch):
+    analysed, analyse = [], year_result._analyse
+    monkeypatch.setattr(year_result, "_analyse", lambda s, y: analysed.append(y) or analyse(s, y))
+    days = dates("2014-01-01", "2014-03-10")
+    records.write_record(out, LAKES, days, records.winters(days), simulated=True)
+    assert update(out)
+    assert analysed == [2014]
+    assert rows(out, "lakes.csv")[7]["melt_onset"] == str(ice_off(2014))
+    updated, kept = contents(out), list((out / "cache" / "ice_dates").iterdir())
+    assert len(kept) == 8
+    for path in kept:
+        path.write_bytes(path.read_bytes()[:-1])
+    (out / "phenology" / "lakes.csv").unlink()
+    assert update(out)
+    assert (len(analysed), contents(out)) == (9, updated)
+
+
+def test_the_daily_table_stays_within_a_spreadsheet(out, monkeypatch):
+    monkeypatch.setattr("lakeice_xr.analysis.tables.MAX_DAILY_ROWS", 5000)
+    (out / "phenology" / "lakes.csv").unlink()
+    update(out)
+    assert {row["lake_id"] for row in rows(out, "lake_ice_fraction.csv")} == {"1", "2"}
 
 
 def test_settings_and_geotiffs(out):
