@@ -13,6 +13,7 @@ from lakeice_xr._version import __version__
 from lakeice_xr.errors import LakeIceError
 
 if TYPE_CHECKING:
+    from lakeice_xr.cluster.session import start_cluster
     from lakeice_xr.readers import write_swath
     from lakeice_xr.science.diagnosis import diagnose
     from lakeice_xr.science.retrieval import retrieve
@@ -29,6 +30,7 @@ _HOMES = {
     "open_ice": "store.lazy",
     "retrieve": "science.retrieval",
     "run": "workflow.run",
+    "start_cluster": "cluster.session",
     "write_swath": "readers",
 }
 
@@ -42,6 +44,7 @@ __all__ = [
     "open_ice",
     "retrieve",
     "run",
+    "start_cluster",
     "write_swath",
 ]
 
