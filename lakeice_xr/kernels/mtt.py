@@ -4,7 +4,8 @@ Tb is held as whole multiples of 0.0001 K, so running sums are exact: a constant
 variance of exactly zero, and no result depends on where the series starts.
 
 Beyond the paper: gaps longer than `max_gap` cut the series into stretches that no window spans,
-a falling change serves where no rising one exists, and ice spells are confirmed.
+a falling change serves where no rising one exists, melt onset is not taken for a freeze-up, and
+ice spells are confirmed.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ Array = NDArray[Any]
 UNITS_PER_K = 10_000
 #: Warmer values are not brightness temperatures of the Earth, and could overflow the sums.
 MAX_TB_K = 700.0
+_NO_GROUP = 2**62
 
 # Bits of the per-day calendar. The days of the year itself are consecutive.
 IN_YEAR, WINTER, AUGUST = 1, 2, 4
@@ -37,6 +39,7 @@ class Parameters(NamedTuple):
     n2: int
     critical_t: float
     min_jump_k: float
+    skip_melt_onset: bool
     threshold_fraction: float
     half_smoothing: int
     confirm_spells: bool
@@ -53,6 +56,7 @@ class Parameters(NamedTuple):
     N2,
     CRITICAL_T,
     MIN_JUMP,
+    SKIP_MELT,
     FRACTION,
     HALF,
     CONFIRM,
@@ -148,7 +152,11 @@ def _references(
 ) -> tuple[float, float]:
     """Mark the days of qualifying groups, and return the chosen group's water and ice levels."""
     n, n1, n2, critical = t2.size, int(p[N1]), int(p[N2]), p[CRITICAL_T] ** 2
-    best, water, ice = 4, np.nan, np.nan
+    jump = round(p[MIN_JUMP] * UNITS_PER_K) * n1 * n2
+    # The lowest group of each rank: rising in the year, rising around it, then the falling ones.
+    # Levels are kept times n1 n2, which makes them whole numbers.
+    lows, highs = np.full(4, _NO_GROUP), np.zeros(4, np.int64)
+    lowest_midpoint = _NO_GROUP
     day = 0
     while day < n:
         if not abs(t2[day]) >= critical:
@@ -157,17 +165,25 @@ def _references(
         start, sign = day, 1.0 if t2[day] > 0 else -1.0
         while day < n and sign * t2[day] >= critical:
             day += 1
-        before, after = sums[start] - sums[start - n1], sums[day - 1 + n2] - sums[day - 1]
-        if abs(n1 * after - n2 * before) < round(p[MIN_JUMP] * UNITS_PER_K) * n1 * n2:
+        before = n2 * (sums[start] - sums[start - n1])
+        after = n1 * (sums[day - 1 + n2] - sums[day - 1])
+        if abs(after - before) < jump:
             continue
         confirmed[start:day] = True
-        touches = start < stop and day > first
-        if touches or partial:
-            rank = (0 if touches else 2) + (0 if sign > 0 else 1)
-            low, high = min(before / n1, after / n2), max(before / n1, after / n2)
-            if rank < best or (rank == best and low < water):
-                best, water, ice = rank, low, high
-    return water, ice
+        lowest_midpoint = min(lowest_midpoint, (before + after) // 2)
+        rank = (0 if sign > 0 else 2) + (0 if start < stop and day > first else 1)
+        if min(before, after) < lows[rank]:
+            lows[rank], highs[rank] = min(before, after), max(before, after)
+    chosen = -1
+    for rank in (0, 2, 1, 3):
+        if chosen < 0 and lows[rank] < _NO_GROUP and (partial or rank % 2 == 0):
+            chosen = rank
+    if chosen < 0:
+        return np.nan, np.nan
+    # A lower level that another group would call ice is not water: snow is turning wet.
+    if p[SKIP_MELT] and lows[chosen] > lowest_midpoint:
+        chosen = int(np.argmax(lows <= lowest_midpoint))
+    return lows[chosen] / (n1 * n2), highs[chosen] / (n1 * n2)
 
 
 @kernel

@@ -122,6 +122,7 @@ def parameters(settings: RetrievalSettings) -> mtt.Parameters:
         n2=n2,
         critical_t=-float(stdtrit(n1 + n2 - 2, settings.alpha / 2)),
         min_jump_k=settings.min_jump_k,
+        skip_melt_onset=settings.skip_melt_onset,
         threshold_fraction=settings.threshold_fraction,
         half_smoothing=settings.smoothing_days // 2,
         confirm_spells=settings.confirm_spells,

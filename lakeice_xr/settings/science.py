@@ -74,6 +74,8 @@ class RetrievalSettings(Section):
     """Two-tailed significance of a change point."""
     min_jump_k: float = Field(30.0, ge=0, le=300)
     """Smallest difference between the water and ice levels of a change."""
+    skip_melt_onset: bool = True
+    """Do not take the levels from a rise that starts on ice, as when snow turns wet."""
     threshold_fraction: float = Field(0.5, gt=0, lt=1)
     """Where the threshold lies between the water level (0) and the ice level (1)."""
     smoothing_days: int = Field(21, ge=1, le=121)

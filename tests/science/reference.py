@@ -77,10 +77,10 @@ def retrieve_year(series, year, s, latitude=None, water_percent=None):
             half = s.smoothing_days // 2
             mean[day] = x[max(a, day - half) : min(b, day + half + 1)].mean()
 
-    choice = [g for g in groups if own[g["a"] : g["b"]].any()]
-    if not choice and np.isnan(x[own]).any():
-        choice = groups
-    if not choice:
+    def touches(group):
+        return own[group["a"] : group["b"]].any()
+
+    if not (any(map(touches, groups)) or (groups and np.isnan(x[own]).any())):
         present = own & ~np.isnan(mean)
         winter = present & (days.month <= 3)
         if (mean[winter if winter.any() else present] < s.ice_level_k - TIE).all():
@@ -94,7 +94,11 @@ def retrieve_year(series, year, s, latitude=None, water_percent=None):
         high = (mean[present] > s.ice_level_k + TIE).all()
         return whole_year(10 if polar and high and (days.month[present] == 8).any() else 12)
 
-    best = min([g for g in choice if g["sign"] > 0] or choice, key=lambda g: round(g["low"], 9))
+    best = min(groups, key=lambda g: (not touches(g), g["sign"] < 0, round(g["low"], 9)))
+    midpoint = min((g["low"] + g["high"]) / 2 for g in groups) + TIE
+    if s.skip_melt_onset and best["low"] > midpoint:
+        from_water = [g for g in groups if g["low"] <= midpoint]
+        best = min(from_water, key=lambda g: (g["sign"] < 0, not touches(g), round(g["low"], 9)))
     threshold = best["low"] + s.threshold_fraction * (best["high"] - best["low"])
     ice = mean >= threshold - TIE
     for a, b in stretches:

@@ -50,6 +50,7 @@ any_settings = st.just(RetrievalSettings()) | st.builds(
     min_jump_k=st.sampled_from([5.0, 30.0]),
     threshold_fraction=st.sampled_from([0.25, 0.5]),
     smoothing_days=st.sampled_from([1, 5, 21, 61]),
+    skip_melt_onset=st.booleans(),
     confirm_spells=st.booleans(),
     relabel_days=st.sampled_from([0, 10, 40]),
 )
@@ -108,6 +109,14 @@ def test_whole_year_codes(tb, latitude, water, code):
     year = retrieve(tb, latitude=latitude, water_percent=water).sel(time="2004", year=2004)
     assert set(year.ice_state.values) == {code}
     assert np.isnan(year.threshold)
+
+
+@pytest.mark.parametrize("last", ["2004-06-20", "2004-07-31", "2005-12-31"])
+def test_melt_onset_is_no_freeze_up_in_a_year_without_one(last):
+    tb = series(("2003-11-10", "2004-06-25"), ("2005-01-25", "2005-05-01"), ice=200.0)
+    tb = tb + 55 * ((DAYS >= "2004-05-25") & (DAYS <= "2004-06-25"))  # wet snow
+    state = retrieve(tb.loc[:last]).ice_state
+    assert (state.loc["2003-11-10":"2004-06-20"] == 0).all()
 
 
 def test_a_warm_shore_in_july_is_not_ice():
