@@ -33,12 +33,12 @@ class Grid:
         return self.size * self.cell_m / 2
 
     @property
-    def x(self) -> NDArray[np.float64]:
+    def x(self) -> NDArray[Any]:
         """Cell centres in metres, west to east on the map."""
         return (np.arange(self.size) + 0.5) * self.cell_m - self.edge_m
 
     @property
-    def y(self) -> NDArray[np.float64]:
+    def y(self) -> NDArray[Any]:
         """Cell centres in metres, top to bottom."""
         return -self.x
 

@@ -12,7 +12,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     Only plain functions are cached: a cached gufunc can crash when several processes fill the
     cache together.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:

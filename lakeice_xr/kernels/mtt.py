@@ -25,10 +25,11 @@ Array = NDArray[Any]
 UNITS_PER_K = 10_000
 #: Warmer values are not brightness temperatures of the Earth, and could overflow the sums.
 MAX_TB_K = 700.0
-_NO_GROUP = 2**62
 
 # Bits of the per-day calendar. The days of the year itself are consecutive.
 IN_YEAR, WINTER, AUGUST = 1, 2, 4
+# Columns of a group of change points: its levels, its sign, and whether it misses the year.
+LOW, HIGH, FALLS, OUTSIDE = range(4)
 
 
 class Parameters(NamedTuple):
@@ -147,17 +148,15 @@ def statistics(tb: Array, p: Array) -> tuple[Array, Array, Array, Array, Array]:
 
 
 @kernel
-def _references(
-    sums: Array, t2: Array, p: Array, first: int, stop: int, partial: bool, confirmed: Array
-) -> tuple[float, float]:
-    """Mark the days of qualifying groups, and return the chosen group's water and ice levels."""
+def _groups(sums: Array, t2: Array, p: Array, first: int, stop: int, confirmed: Array) -> Array:
+    """Mark the days of the qualifying groups, and return a row for each, in order of time.
+
+    Levels are kept times n1 n2, which makes them whole numbers.
+    """
     n, n1, n2, critical = t2.size, int(p[N1]), int(p[N2]), p[CRITICAL_T] ** 2
     jump = round(p[MIN_JUMP] * UNITS_PER_K) * n1 * n2
-    # The lowest group of each rank: rising in the year, rising around it, then the falling ones.
-    # Levels are kept times n1 n2, which makes them whole numbers.
-    lows, highs = np.full(4, _NO_GROUP), np.zeros(4, np.int64)
-    lowest_midpoint = _NO_GROUP
-    day = 0
+    groups = np.empty((n, 4), np.int64)
+    count = day = 0
     while day < n:
         if not abs(t2[day]) >= critical:
             day += 1
@@ -167,23 +166,49 @@ def _references(
             day += 1
         before = n2 * (sums[start] - sums[start - n1])
         after = n1 * (sums[day - 1 + n2] - sums[day - 1])
-        if abs(after - before) < jump:
-            continue
-        confirmed[start:day] = True
-        lowest_midpoint = min(lowest_midpoint, (before + after) // 2)
-        rank = (0 if sign > 0 else 2) + (0 if start < stop and day > first else 1)
-        if min(before, after) < lows[rank]:
-            lows[rank], highs[rank] = min(before, after), max(before, after)
-    chosen = -1
-    for rank in (0, 2, 1, 3):
-        if chosen < 0 and lows[rank] < _NO_GROUP and (partial or rank % 2 == 0):
-            chosen = rank
-    if chosen < 0:
+        if abs(after - before) >= jump:
+            confirmed[start:day] = True
+            groups[count, LOW], groups[count, HIGH] = min(before, after), max(before, after)
+            groups[count, FALLS], groups[count, OUTSIDE] = sign < 0, start >= stop or day <= first
+            count += 1
+    return groups[:count]
+
+
+@kernel
+def _on_ice(groups: Array) -> Array:
+    """Mark the groups whose lower level an earlier rise or a later fall would call ice."""
+    marked = np.zeros(len(groups), np.bool_)
+    for falls in (0, 1):
+        midpoint = 2**62
+        for step in range(len(groups)):
+            i = len(groups) - 1 - step if falls else step
+            marked[i] |= groups[i, LOW] > midpoint
+            if groups[i, FALLS] == falls:
+                midpoint = min(midpoint, (groups[i, LOW] + groups[i, HIGH]) // 2)
+    return marked
+
+
+@kernel
+def _least(groups: Array, first_key: int, second_key: int, skipped: Array) -> int:
+    """Return the group that is least in two columns and then in its lower level."""
+    best, least = -1, (2, 2, 0)
+    for i in range(len(groups)):
+        key = (groups[i, first_key], groups[i, second_key], groups[i, LOW])
+        if not skipped[i] and key < least:
+            best, least = i, key
+    return best
+
+
+@kernel
+def _references(groups: Array, p: Array, partial: bool) -> tuple[float, float]:
+    """Return the chosen group's water and ice levels."""
+    best = _least(groups, OUTSIDE, FALLS, np.zeros(len(groups), np.bool_))
+    if best < 0 or (groups[best, OUTSIDE] and not partial):
         return np.nan, np.nan
-    # A lower level that another group would call ice is not water: snow is turning wet.
-    if p[SKIP_MELT] and lows[chosen] > lowest_midpoint:
-        chosen = int(np.argmax(lows <= lowest_midpoint))
-    return lows[chosen] / (n1 * n2), highs[chosen] / (n1 * n2)
+    melt = _on_ice(groups)
+    if p[SKIP_MELT] and melt[best]:
+        best = _least(groups, FALLS, OUTSIDE, melt)
+    return groups[best, LOW] / (p[N1] * p[N2]), groups[best, HIGH] / (p[N1] * p[N2])
 
 
 @kernel
@@ -262,7 +287,7 @@ def classify(
         return nothing
 
     confirmed = np.zeros(tb.size, np.bool_)
-    water, ice = _references(sums, t2, p, first, stop, partial, confirmed)
+    water, ice = _references(_groups(sums, t2, p, first, stop, confirmed), p, partial)
     if np.isnan(water):
         polar = latitude > p[PERENNIAL_LATITUDE] and water_percent >= p[PERENNIAL_WATER]
         level = p[ICE_LEVEL] * UNITS_PER_K

@@ -68,7 +68,7 @@ def plan_year(
         for other in sorted(set(years_of(days).tolist()) - {year, *selected}):
             margin = TbPlan(year, other, folder.margin_path(year, other))
             store = folder.store("tb", other)
-            margin.in_place_of = store and store.checksum
+            margin.in_place_of = store.checksum if store else None
             _fill(
                 margin, context, catalog, days[years_of(days) == other].astype(str).tolist(), force
             )

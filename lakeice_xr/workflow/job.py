@@ -65,10 +65,10 @@ def changes(stored: Mapping[str, Any], current: BaseModel) -> str:
 def task(name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:
     """Return a lazy call. dask looks into no argument, which keeps building graphs quick."""
     key = f"{name}-{uuid.uuid4().hex}"
-    needed = [argument for argument in arguments if isinstance(argument, Delayed)]
+    needed: list[Any] = [argument for argument in arguments if isinstance(argument, Delayed)]
     nodes = (
         TaskRef(argument.key) if isinstance(argument, Delayed) else DataNode(None, argument)
         for argument in arguments
     )
-    layer = {key: Task(key, function, *nodes)}
+    layer: dict[Any, Task] = {key: Task(key, function, *nodes)}
     return Delayed(key, HighLevelGraph.from_collections(key, layer, dependencies=needed))

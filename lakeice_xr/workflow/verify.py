@@ -35,13 +35,13 @@ def verify(output: str | os.PathLike[str]) -> str:
         except StoreError as error:
             faults.append(str(error))
 
-    products = [
+    products: list[tuple[int | str, Path, str]] = [
         (year, folder.geotiff, f"export --years {year}") for year in folder.exported_years()
     ]
     products += [
         (ANCILLARY, folder.geotiff, "export"),
         ("phenology", folder.phenology, "phenology"),
-    ]  # type: ignore[list-item]
+    ]
     for name, top, command in products:
         remedy = f"Remake with `lakeice {command} --output {folder.path} --force`."
         path = folder.receipt_path(name)

@@ -95,9 +95,13 @@ def retrieve_year(series, year, s, latitude=None, water_percent=None):
         return whole_year(10 if polar and high and (days.month[present] == 8).any() else 12)
 
     best = min(groups, key=lambda g: (not touches(g), g["sign"] < 0, round(g["low"], 9)))
-    midpoint = min((g["low"] + g["high"]) / 2 for g in groups) + TIE
-    if s.skip_melt_onset and best["low"] > midpoint:
-        from_water = [g for g in groups if g["low"] <= midpoint]
+
+    def on_ice(group):
+        around = [g for g in groups if g["sign"] * (group["a"] - g["a"]) > 0]
+        return any(group["low"] > (g["low"] + g["high"]) / 2 + TIE for g in around)
+
+    if s.skip_melt_onset and on_ice(best):
+        from_water = [g for g in groups if not on_ice(g)]
         best = min(from_water, key=lambda g: (g["sign"] < 0, not touches(g), round(g["low"], 9)))
     threshold = best["low"] + s.threshold_fraction * (best["high"] - best["low"])
     ice = mean >= threshold - TIE
