@@ -23,3 +23,7 @@ class GranuleError(LakeIceError):
 
     def __str__(self) -> str:
         return f"{self.path}: {self.cause}"
+
+
+class EmptyGranuleError(GranuleError):
+    """A whole granule that holds no measurement, as from an outage of the instrument."""

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import requests
 
-from lakeice_xr.errors import GranuleError, LakeIceError
+from lakeice_xr.errors import EmptyGranuleError, GranuleError, LakeIceError
 from lakeice_xr.fetch.catalogue import Remote
 from lakeice_xr.fetch.earthdata import Transient, retried
 from lakeice_xr.files import digest
@@ -133,8 +133,8 @@ def _differs(path: Path, remote: Remote) -> str | None:
 def _unreadable(path: Path, remote: Remote) -> str | None:
     try:
         read(Granule(str(path), *remote.name[:6], size_of(path), 0), Selection(overpass="both"))
+    except EmptyGranuleError:
+        pass
     except GranuleError as error:
-        # Where the remedy is to leave it out, it is a whole granule from an instrument's outage.
-        if "leave it out" not in error.cause.lower():
-            return error.cause.split(". ")[0]
+        return error.cause.split(". ")[0]
     return None

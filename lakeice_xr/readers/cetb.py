@@ -14,7 +14,7 @@ from pyproj import Transformer
 from lakeice_xr.readers import netcdf
 from lakeice_xr.readers.base import Granule, Near, Selection, Swath
 from lakeice_xr.readers.names import wants
-from lakeice_xr.readers.opening import MAX_CELLS, Unusable
+from lakeice_xr.readers.opening import MAX_CELLS, Unusable, Vacant
 from lakeice_xr.readers.scans import Array, Packing, plausible
 from lakeice_xr.readers.times import fingerprint, stand_in
 
@@ -63,7 +63,7 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
         raw, own = netcdf.stored(data).ravel(), netcdf.packing(data)
         packing = Packing(own.scale, own.offset, (*own.fills, *FILLS))
         if not _any_valid(raw, packing, selection):
-            raise Unusable("it holds no valid sample: every Tb is fill", "Leave it out.")
+            raise Vacant("it holds no valid sample: every Tb is fill")
 
     def in_range(tb: Array) -> Array:
         return (tb >= selection.min_tb_k) & (tb <= selection.max_tb_k)

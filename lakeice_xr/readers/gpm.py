@@ -9,7 +9,7 @@ import numpy as np
 
 from lakeice_xr.readers import hdf5
 from lakeice_xr.readers.base import Granule, Selection, Swath
-from lakeice_xr.readers.opening import Unusable
+from lakeice_xr.readers.opening import Unusable, Vacant
 from lakeice_xr.readers.passes import of_pass
 from lakeice_xr.readers.scans import Array, Packing, Stored, load
 from lakeice_xr.readers.times import from_fields
@@ -26,12 +26,12 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
     group, channels, channel = LAYOUTS[granule.sensor.split("-")[0]]
     with hdf5.opened(granule.path) as file:
         if "EmptyGranule=EMPTY" in str(hdf5.attribute(file, "FileHeader")):
-            raise Unusable("its producer marks it as empty", "Leave it out.")
+            raise Vacant("its producer marks it as empty")
         tc = hdf5.dataset(file, f"{group}/Tc", None, None, channels)
         _check_channel(tc, channel)
         count, width = tc.shape[:2]
         if not count * width:
-            raise Unusable("it holds no scans", "Leave it out.")
+            raise Vacant("it holds no scans")
         lat = hdf5.rows(hdf5.dataset(file, f"{group}/Latitude", count, width))
         lon = hdf5.dataset(file, f"{group}/Longitude", count, width).__getitem__
         time = from_fields(

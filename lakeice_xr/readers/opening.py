@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from lakeice_xr.errors import GranuleError
+from lakeice_xr.errors import EmptyGranuleError, GranuleError
 
 #: The HDF4, HDF5 and NetCDF libraries are not thread-safe.
 LOCK = threading.RLock()
@@ -42,6 +42,13 @@ class Unusable(Exception):
         super().__init__(f"{cause}. {remedy}")
 
 
+class Vacant(Unusable):
+    """The file is whole but holds no measurement, so downloading it again cannot help."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause, "Use another version of this granule, or leave it out.")
+
+
 @contextmanager
 def guarded(path: str, kind: str, *magic: bytes) -> Iterator[str]:
     """Yield the path of the file's unzipped contents, holding the lock.
@@ -58,6 +65,8 @@ def guarded(path: str, kind: str, *magic: bytes) -> Iterator[str]:
             _check_start(head, kind, magic)
             with LOCK:
                 yield plain
+    except Vacant as error:
+        raise EmptyGranuleError(path, str(error)) from None
     except Unusable as error:
         raise GranuleError(path, str(error)) from None
     except (MemoryError, ImportError):

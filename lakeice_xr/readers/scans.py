@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lakeice_xr.readers.base import Granule, Selection, Swath
-from lakeice_xr.readers.opening import Unusable
+from lakeice_xr.readers.opening import Unusable, Vacant
 from lakeice_xr.readers.times import Times
 
 Array = NDArray[Any]
@@ -30,7 +30,6 @@ SOUTHERN_LIMIT = -1.5
 #: A footprint moves at most 0.063 degrees a second, on any of these orbits.
 DEGREES_PER_SECOND = 0.07
 PROBE_STEP = 128
-_LEAVE_OUT = "Use another version of this granule, or leave it out."
 
 
 @dataclass(frozen=True)
@@ -118,7 +117,7 @@ def load(stored: Stored, granule: Granule, selection: Selection) -> Loaded:
     """Read the scans that can matter, or raise Unusable if the granule has no valid sample."""
     sound = _timely(stored.time, granule) & stored.good
     if not sound.any():
-        raise Unusable("every scan is flagged as bad", _LEAVE_OUT)
+        raise Vacant("every scan is flagged as bad")
     needed = sound & stored.wanted
     if selection.near is not None and stored.orbital and needed.size > 4 * PROBE_STEP:
         needed &= ~_southern(stored, sound)
@@ -126,19 +125,17 @@ def load(stored: Stored, granule: Granule, selection: Selection) -> Loaded:
     if not loaded.usable[loaded.rows].any():
         whole = _load(stored, slice(0, sound.size), sound, selection)
         if not whole.usable.any():
-            raise Unusable(
-                "it holds no valid sample: every Tb or position is fill or out of range", _LEAVE_OUT
-            )
+            raise Vacant("it holds no valid sample: every Tb or position is fill or out of range")
     return loaded
 
 
 def _timely(time: Times, granule: Granule) -> Flags:
     """Tell which scans lie in the span that the name gives. A stray time costs only its scan."""
     if not time.size:
-        raise Unusable("it holds no scans", _LEAVE_OUT)
+        raise Vacant("it holds no scans")
     known = time[~np.isnat(time)]
     if not known.size:
-        raise Unusable("every scan time is fill", _LEAVE_OUT)
+        raise Vacant("every scan time is fill")
     inside = (time >= np.datetime64(granule.start)) & (time <= np.datetime64(granule.end))
     if not inside.any() or known.size - inside.sum() > max(2, known.size // 50):
         first, last = np.datetime_as_string([known.min(), known.max()], "s")
