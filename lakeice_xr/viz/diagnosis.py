@@ -72,7 +72,7 @@ def draw_diagnosis(
 def draw_tb(ax: Axes, steps: xr.Dataset, *, title: str = "", simulated: bool = False) -> None:
     """Draw the first panel alone: Tb, its running mean, the references and the threshold."""
     time = steps["time"].values
-    ax.plot(time, steps["tb"], ".", color=GREY, markersize=3, markeredgewidth=0, label="Daily Tb")
+    ax.plot(time, steps["tb"], ".", color=GREY, markersize=4, markeredgewidth=0, label="Daily Tb")
     ax.plot(time, steps["running_mean"], color=INK, linewidth=1.3, label="Running mean")
     for name, label, colour, dashes in (
         ("ice_reference", "Ice reference", BLUE, ":"),
@@ -115,7 +115,7 @@ def _draw_t(ax: Axes, steps: xr.Dataset) -> None:
         ax.axhline(sign * critical, color=GREY, linestyle="--", linewidth=0.7)
         ax.fill_between(time, sign * critical, t, found, color=colour, alpha=0.25, linewidth=0)
         marker = "^" if sign > 0 else "v"
-        ax.plot(time[found], t[found], marker, color=colour, markersize=2.5, mew=0, label=word)
+        ax.plot(time[found], t[found], marker, color=colour, markersize=3.2, mew=0, label=word)
     ax.legend(
         loc="center left",
         bbox_to_anchor=(1.005, 0.5),
@@ -143,14 +143,15 @@ def _draw_state(ax: Axes, steps: xr.Dataset) -> None:
     extent = (first - 0.5, last + 0.5, len(rows) - 0.5, -0.5)
     ax.set_facecolor(_MARGIN_SHADE)
     ax.imshow(colours_of(states), extent=extent, aspect="auto", interpolation="nearest")
+    _date_axis(ax, steps)
     own = dates.date2num(steps["time"].values[np.isfinite(states[0])])
+    own = own[(own > ax.get_xlim()[0]) & (own < ax.get_xlim()[1])]
     for row in range(len(rows) if own.size else 0):
         box = [(own[0] - 0.5, own[-1] - own[0] + 1)]
         ax.broken_barh(box, (row - 0.5, 1), fc="none", ec=INK, lw=0.6, clip_on=False)
     ax.set_yticks(range(len(rows)), list(rows))
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    _date_axis(ax, steps)
     if len(rows) > 1:
         ax.tick_params(axis="y", labelsize="x-small")
     legend_below(ax, class_handles(np.unique(states)), 28, ncols=4)

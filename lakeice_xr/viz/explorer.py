@@ -24,7 +24,7 @@ from lakeice_xr import codes
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import lake_table, nearest_pixel
-from lakeice_xr.settings import RetrievalSettings
+from lakeice_xr.settings import RetrievalSettings, load_settings
 from lakeice_xr.store.lazy import open_ice
 from lakeice_xr.viz.diagnosis import describe_pixel, diagnosis_axes, draw_diagnosis
 from lakeice_xr.viz.frame import Frame
@@ -47,7 +47,7 @@ SLIDERS = {
     "min_jump_k": ("Smallest jump (K)", 0, 120, 1.0),
     "threshold_fraction": ("Threshold, water to ice", 0.05, 0.95, 0.01),
     "smoothing_days": ("Running mean (days)", 1, 61, 2),
-    "relabel_days": ("Relabel near a switch (days)", 0, 30, 1),
+    "relabel_days": ("Relabel at a switch (days)", 0, 30, 1),
     "max_gap_days": ("Longest gap filled (days)", 0, 60, 1),
 }
 
@@ -80,17 +80,17 @@ class Explorer(widgets.VBox):
             self._diagnose()
         self._connect()
 
-        reset = widgets.Button(description="Stored settings", icon="undo")
-        reset.on_click(self._handler(self._reset))
+        self.reset = widgets.Button(description="Stored settings", icon="undo")
+        self.reset.on_click(self._handler(self._reset))
         wrap: dict[str, Any] = {"layout": {"flex_flow": "row wrap", "align_items": "flex-start"}}
-        self._tuning = widgets.HBox([*self.sliders.values(), reset], **wrap)
+        tuning = widgets.HBox([*self.sliders.values(), self.reset], **wrap)
         beside = widgets.VBox([self.picture, self.status], layout={"flex": "1 1 480px"})
         imported = bool(selection.folder.marker().get("imported"))
         super().__init__(
             [
                 widgets.HBox([self.lake, self.day, self.date], **wrap),
                 widgets.HBox([self.canvas, beside], **wrap),
-                *([] if imported else [self._tuning, self.command]),
+                *([] if imported else [tuning, self.command]),
             ]
         )
 
@@ -116,7 +116,7 @@ class Explorer(widgets.VBox):
         self.sliders["confirm_spells"] = widgets.Checkbox(description="Confirm ice spells")
         self.picture = widgets.Image(format="png", layout={"width": "100%", "max_width": "760px"})
         self.status, self.command = widgets.HTML(), widgets.HTML()
-        self.canvas = Canvas(Figure(figsize=(4.8, 4.8), dpi=100, layout="compressed"))
+        self.canvas = Canvas(Figure(figsize=(5, 5.2), dpi=100, layout="compressed"))
         FigureManager(self.canvas, 0)
         self.canvas.header_visible = self.canvas.resizable = False
         self.canvas.layout.flex = "0 0 auto"
@@ -162,7 +162,7 @@ class Explorer(widgets.VBox):
             self._go(self._days[np.abs(self._days - parse_day(change.new)).argmin()])
 
     def _go(self, day: np.datetime64) -> None:
-        other_year = day.item().year != self._year
+        other_year = day.astype(object).year != self._year
         self._set_day(day)
         if other_year or self.steps is None:
             self._diagnose()
@@ -202,8 +202,9 @@ class Explorer(widgets.VBox):
         self._classes = np.array([codes.NO_OBSERVATION])
         self.canvas.figure.clear()
         self.canvas.toolbar.update()  # forget the zooms of the last map
-        self._map = LakeMap(self.canvas.figure.subplots(), selection.mask, self._cells, frame)
-        (self._marker,) = self._map.ax.plot(
+        ax = self.canvas.figure.subplots()
+        self._map = LakeMap(ax, selection.mask, self._cells, self._record.simulated, frame)
+        (self._marker,) = ax.plot(
             [],
             [],
             "o",
@@ -231,14 +232,14 @@ class Explorer(widgets.VBox):
         self._marker.set_data(*self._map.frame.position(np.array([cell])).T)
 
     def _set_day(self, day: np.datetime64) -> None:
-        self._today, self._year = day, day.item().year
+        self._today, self._year = day, day.astype(object).year
         self.day.value, self.date.value = int(np.searchsorted(self._days, day)), day.item()
         title = f"{self._name(self.lake.value)}, {spell_day(day)}"
         states = self._record.read(self._cells, np.array([day]))[0]
         self._map.paint_states(states)
         self._classes = np.union1d(self._classes, states)  # or the map would jump with its legend
         self._map.add_class_legend(self._classes, ncols=2)
-        set_heading(self._map.ax, title, self._record.simulated)
+        set_heading(self._map.ax, title)
 
     def _diagnose(self) -> None:
         folder = self._selection.folder
@@ -246,15 +247,15 @@ class Explorer(widgets.VBox):
         self.changes = {key: new for key, new in self.changes.items() if new != stored[key]}
         for name, slider in self.sliders.items():
             _set(slider, self.changes.get(name, stored[name]))
-        self._show_command()
+        self._show_command(stored | self.changes)
         with warnings.catch_warnings(record=True) as notes:
             warnings.simplefilter("always", UserWarning)
             self.steps = steps = diagnose_pixel(folder, self._cell, self._year, self.changes)
         self._notes = [f"Note: {n.message}." for n in notes if n.category is UserWarning]
-        self._figure = Figure(figsize=(7.2, 4.8), layout="constrained")
+        self._figure = Figure(figsize=(7.2, 4.9), layout="constrained")
         axes = diagnosis_axes(self._figure)
         draw_diagnosis(axes, steps, title=describe_pixel(steps), simulated=self._record.simulated)
-        start = np.mean(axes[0].get_xlim())
+        start = axes[0].get_xlim()[0]
         self._cursors = [ax.axvline(start, color=INK, linewidth=0.8) for ax in axes[:2]]
         self._show_diagnosis()
 
@@ -268,12 +269,15 @@ class Explorer(widgets.VBox):
         self.picture.value, self.picture.layout.display = png.getvalue(), None
         self._say(explain(self.steps, self._today), *self._notes)
 
-    def _show_command(self) -> None:
-        words = ["lakeice", "run", "--output", str(self._selection.folder.path)]
-        for name, value in self.changes.items():
-            words += ["--set", f"retrieval.{name}={str(value).lower()}"]
+    def _show_command(self, settings: dict[str, Any]) -> None:
+        folder = self._selection.folder
+        remembered = load_settings(None, remembered=folder.remembered()).retrieval
+        words = ["lakeice", "retrieve", "--output", str(folder.path)]
+        for name, value in settings.items():
+            if value != getattr(remembered, name):
+                words += ["--set", f"retrieval.{name}={str(value).lower()}"]
         command = html.escape(shlex.join(words))
-        lead = "The map shows the stored states. To apply these settings to the whole record:"
+        lead = "The map shows the stored states. To retrieve the record with these settings:"
         self.command.value = f"{lead} <code>{command}</code>" if self.changes else ""
 
     def _say(self, *lines: str) -> None:
@@ -309,7 +313,7 @@ def _slider(name: str, label: str, low: float, high: float, step: float) -> widg
     elif RetrievalSettings.model_fields[name].annotation is int:
         slider = widgets.IntSlider(**options)
     else:
-        slider = widgets.FloatSlider(readout_format=".3~g", **options)
+        slider = widgets.FloatSlider(readout_format=".2f" if step < 1 else ".0f", **options)
     slider.description, slider.tooltip = label, f"retrieval.{name}"
     slider.style.description_width, slider.layout.width = "175px", "385px"
     return slider.add_class(f"lakeice-{name}")

@@ -128,6 +128,7 @@ class Frame:
         artist = ax.imshow(
             image, extent=self._extent, transform=self.turn + ax.transData, **options
         )
+        artist.set_mouseover(False)  # a toolbar would show its RGBA
         room = 0.06 * self.right if self.polar else 0  # for the labels around a disc
         ax.set_xlim(self.left - room, self.right + room)
         ax.set_ylim(self.bottom - room, self.top + room)

@@ -6,17 +6,26 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
-from matplotlib.colors import Normalize, to_rgba
+from matplotlib.colors import ListedColormap, Normalize, to_rgba
 
 from lakeice_xr import codes
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import Mask
 from lakeice_xr.viz.frame import Frame
-from lakeice_xr.viz.style import Array, class_handles, colours_of, legend_below, set_heading, swatch
+from lakeice_xr.viz.style import (
+    Array,
+    class_handles,
+    colours_of,
+    legend_below,
+    set_heading,
+    stamp_simulated,
+    swatch,
+)
 
 #: Lakes of the mask for which no value was given.
 OTHER_LAKES = ("Other lakes", "#8f8c84")
@@ -25,9 +34,13 @@ OTHER_LAKES = ("Other lakes", "#8f8c84")
 class LakeMap:
     """A base map on some axes, framed around `cells`, whose lake pixels can be painted."""
 
-    def __init__(self, ax: Axes, mask: Mask, cells: Array, frame: Frame | None = None) -> None:
+    def __init__(
+        self, ax: Axes, mask: Mask, cells: Array, simulated: bool, frame: Frame | None = None
+    ) -> None:
         self.ax, self.frame = ax, frame or Frame.around(cells, mask)
         self.frame.draw(ax, mask)
+        if simulated:
+            stamp_simulated(ax)
         squares = self.frame.squares(cells)
         self._inside = squares >= 0
         self._squares, self._square_of = np.unique(squares[self._inside], return_inverse=True)
@@ -99,11 +112,11 @@ def draw_states(
 
     For panels that share a legend, pass ``legend=False`` and use `style.class_handles`.
     """
-    lakes = LakeMap(ax, mask, cells)
+    lakes = LakeMap(ax, mask, cells, simulated)
     lakes.paint_states(states)
     if legend:
         lakes.add_class_legend(states)
-    set_heading(ax, title, simulated)
+    set_heading(ax, title)
     return lakes
 
 
@@ -115,6 +128,7 @@ def draw_values(
     *,
     label: str,
     cmap: str,
+    fence: bool = False,
     blanks: Mapping[tuple[str, str], Array],
     title: str = "",
     simulated: bool = False,
@@ -122,8 +136,9 @@ def draw_values(
     """Draw a number for each lake pixel, and return the colour bar if any is not NaN.
 
     `blanks` says why pixels have none: by legend name and colour, which pixels it is true of.
+    The scale spans the middle 98 % of the values, and with `fence` leaves out far outliers too.
     """
-    lakes = LakeMap(ax, mask, cells)
+    lakes = LakeMap(ax, mask, cells, simulated)
     colours = np.zeros((cells.size, 4))
     handles: list[Artist] = []
     for (name, colour), which in blanks.items():
@@ -131,17 +146,21 @@ def draw_values(
             colours[which] = to_rgba(colour)
             handles.append(swatch(name, colour))
     known = values[np.isfinite(values)]
-    low, high = np.percentile(known, [1, 99], method="nearest") if known.size else (0, 1)
+    low, q1, q3, high = np.percentile(known if known.size else 0, [1, 25, 75, 99], method="nearest")
+    if fence:  # a few shore pixels that are months off would leave a whole lake in one colour
+        reach = max(2 * (q3 - q1), 7)
+        low, high = max(low, q1 - reach), min(high, q3 + reach)
     room = max(0, 4 - (high - low)) / 2
-    scale = ScalarMappable(Normalize(low - room, high + room), cmap)
+    shades = ListedColormap(colormaps[cmap](np.linspace(0.15, 1, 256)))  # none near to black
+    scale = ScalarMappable(Normalize(low - room, high + room), shades)
     lakes.paint_values(values, scale, colours)
     lakes.add_legend(handles)
-    set_heading(ax, title, simulated)
+    set_heading(ax, title)
     if not known.size:
         return None
     beyond = (known.min() < low - room) + 2 * (known.max() > high + room)
     place = ax.inset_axes((1.03, 0.15, 0.03, 0.7) if lakes.frame.polar else (1.03, 0, 0.035, 1))
     bar = ax.figure.colorbar(scale, place, extend=("neither", "min", "max", "both")[beyond])
-    bar.set_label(label, fontsize="small")
+    bar.set_label(label, fontsize="small", labelpad=8)
     place.tick_params(labelsize="small")
     return bar

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.science.ice_year import MISSING, REASONS, ice_years_of
@@ -36,11 +37,11 @@ DATES = {
 }
 #: Pixels with no date, in colours that the scale of the dates does not hold.
 _NO_DATE = {
-    "did_not_freeze": ("Did not freeze", "#000000"),
+    "did_not_freeze": ("Did not freeze", "#c1272d"),
     "ice_lasted_summer": ("Ice lasted the summer", "#ffffff"),
-    "not_retrieved": ("Not retrieved", "#e69fc4"),
+    "not_retrieved": ("Not retrieved", "#f2b8d8"),
 }
-_HIDDEN = ("In a gap, or outside the record", "#d55e00")
+_HIDDEN = ("In a gap, or outside the record", "#000000")
 
 
 def plot_map(selection: Selection, date: Any, lake: Lake | None, ax: Axes | None) -> Axes:
@@ -83,10 +84,18 @@ def plot_dates(
     heading = _heading(selection, cells, spell_ice_year(year))
     label = DATES[variable]
     bar = draw_values(
-        ax, selection.mask, cells, values, label=label, cmap="viridis", blanks=blanks, **heading
+        ax,
+        selection.mask,
+        cells,
+        values,
+        label=label,
+        cmap="viridis",
+        fence=True,
+        blanks=blanks,
+        **heading,
     )
     if bar is None:
-        set_heading(ax, f"{heading['title']}: {label.lower()}", heading["simulated"])
+        set_heading(ax, f"{heading['title']}: {label.lower()}")
     elif variable != "ice_days":
         ticks, labels = season_ticks(*bar.mappable.get_clim(), year)
         bar.set_ticks(ticks, labels=labels)
@@ -145,7 +154,7 @@ def animate(
 
     def show(step: int) -> list[Any]:
         lakes.paint_states(states[step])
-        set_heading(ax, f"{name}, {spell_day(days[step])}", heading["simulated"])
+        set_heading(ax, f"{name}, {spell_day(days[step])}")
         return []
 
     return _Season(figure, show, days.size, interval=125)
@@ -160,7 +169,8 @@ class _Season(FuncAnimation):
 
 
 def _figure(width: float, height: float) -> Figure:
-    return plt.figure(figsize=(width, height), layout="compressed")
+    layout = ConstrainedLayoutEngine(compress=True, h_pad=0.06, w_pad=0.1)
+    return plt.figure(figsize=(width, height), layout=layout)
 
 
 def _map_axes(selection: Selection, cells: Array, room: float = 0) -> Axes:

@@ -144,11 +144,11 @@ class Selection:
         where = f"latitude {lat:g}, longitude {lon:g}"
         index = nearest_pixel(self.mask.cells, lat, lon, max_km)
         if index is None:
-            cell = self.cells()[nearest_pixel(self.cells(), lat, lon, np.inf)]
-            far_lon, far_lat = GRID.lonlat(cell)
+            far = self.cells()[nearest_pixel(self.cells(), lat, lon, np.inf)]
+            far_lon, far_lat = GRID.lonlat(far)
             raise UsageError(
                 f"No lake pixel lies within {max_km:g} km of {where}. The record's nearest is in "
-                f"{lake_name(self.mask, int(self.lake_ids(cell)))}, at lat={far_lat:.2f}, "
+                f"{lake_name(self.mask, int(self.lake_ids(far)))}, at lat={far_lat:.2f}, "
                 f"lon={far_lon:.2f}. Western longitudes are negative."
             )
         cell = int(self.mask.cells[index])

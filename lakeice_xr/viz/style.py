@@ -24,6 +24,7 @@ GREY = "#777777"
 BLUE = "#0072b2"
 NAVY = "#0b2f6b"
 VERMILLION = "#d55e00"
+_STAMP: dict[str, Any] = {"color": VERMILLION, "fontweight": "bold", "fontsize": "small"}
 
 #: Name and colour of each code, in the legend's order. Every pair stays apart under each kind of
 #: colour blindness.
@@ -66,20 +67,37 @@ def swatch(label: str, colour: Any, **options: Any) -> Patch:
     return Patch(facecolor=colour, edgecolor=INK, linewidth=0.5, label=label, **options)
 
 
-def set_heading(ax: Axes, title: str, simulated: bool, pad: float = 6) -> None:
+def set_heading(ax: Axes, title: str, simulated: bool = False, pad: float = 6) -> None:
     """Give a plot its title, and say above its other corner if the data are simulated."""
     ax.set_title(title, loc="left", fontsize="medium", pad=pad, parse_math=False)
     if simulated:
-        style: dict[str, Any] = {"color": VERMILLION, "fontweight": "bold", "fontsize": "small"}
-        ax.set_title("SIMULATED", loc="right", pad=pad, **style)
+        ax.set_title("SIMULATED", loc="right", pad=pad, **_STAMP)
+
+
+def stamp_simulated(ax: Axes) -> None:
+    """Say so in a corner of a map, whose title may need the whole of its width."""
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 2.5}
+    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    ax.annotate("SIMULATED", (1, 0), (-7, 7), ha="right", bbox=box, zorder=7, **place, **_STAMP)
 
 
 def legend_below(ax: Axes, handles: list[Any], points: float, **options: Any) -> None:
     """Put a legend so many points below the axes, whatever their size."""
     below = offset_copy(ax.transAxes, ax.figure.figure, y=-points, units="points")
-    defaults = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 3, "borderaxespad": 0.2}
-    style = {"frameon": False, "fontsize": "small", "handlelength": 1.2, "columnspacing": 1.4}
-    ax.legend(handles=handles, bbox_transform=below, **defaults | style | options)
+    defaults: dict[str, Any] = {
+        "loc": "upper left",
+        "bbox_to_anchor": (0, 0),
+        "ncols": 3,
+        "borderaxespad": 0.2,
+    }
+    style: dict[str, Any] = {
+        "frameon": False,
+        "fontsize": "small",
+        "handlelength": 1.2,
+        "columnspacing": 1.4,
+    }
+    options = defaults | style | options
+    ax.legend(handles=handles, bbox_transform=below, **options)
 
 
 def tidy(ax: Axes) -> None:

@@ -1,0 +1,92 @@
+"""A diagnosis must explain the stored state, and no other."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import lakeice_xr as li
+from lakeice_xr import codes
+from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.science.calendar import year_days
+from lakeice_xr.store.record import Record
+from lakeice_xr.viz.pixel import diagnose_pixel
+from tests.viz import records
+from tests.viz.records import MIDDLE
+
+
+@pytest.mark.parametrize("year", [2002, 2004, 2005, 2007, 2008])
+def test_it_equals_the_store_at_the_ends_an_outage_and_a_change_of_sensor(out, year):
+    record = Record.open(out, "ice")
+    domain, days = record.domain(), year_days(year)
+    by_water = domain.cells[np.argsort(domain.water_percent)]
+    for cell in by_water[[0, 60, 120, -1]].tolist():
+        steps = diagnose_pixel(record.folder, cell, year, {}).sel(time=str(year))
+        np.testing.assert_array_equal(steps.ice_state, record.read([cell], days)[:, 0])
+        np.testing.assert_array_equal(steps.ice_state, steps.stored_state)
+        for name in ("threshold", "water_reference", "ice_reference"):
+            np.testing.assert_array_equal(steps[name], record.level(name, year, [cell])[0])
+
+
+def test_it_keeps_the_years_own_settings_and_margins(ice, cube):
+    steps = ice.sel(time="2004").lakeice.diagnose(**MIDDLE)
+    assert steps.sizes["time"] == 150 + 366 + 60
+    share = (steps.threshold - steps.water_reference) / (
+        steps.ice_reference - steps.water_reference
+    )
+    assert float(share) == pytest.approx(0.3, abs=1e-4)
+    assert steps.identical(cube.lakeice.at(**MIDDLE).lakeice.diagnose(year=2004))
+
+
+def test_later_settings_of_the_folder_do_not_count(copy, ice):
+    record = Record.open(copy, "ice")
+    record.folder.remember(record.folder.remembered() | {"retrieval": {}}, record.domain())
+    steps = li.open_ice(copy).lakeice.diagnose(**MIDDLE, year=2004)
+    assert steps.threshold == ice.lakeice.at(**MIDDLE).threshold.sel(year=2004)
+
+
+def test_a_setting_can_be_tried(ice):
+    steps = ice.lakeice.diagnose(**MIDDLE, year=2004, min_jump_k=150).sel(time="2004")
+    assert np.isnan(steps.threshold) and (steps.ice_state == codes.NOT_RETRIEVABLE).all()
+    assert (steps.stored_state == codes.ICE).any()
+    with pytest.raises(UsageError, match="min_jump_k"):
+        ice.lakeice.diagnose(**MIDDLE, min_jump=20)
+
+
+def test_a_selection_of_days_cuts_the_result_but_not_the_test(ice):
+    whole = ice.lakeice.diagnose(**MIDDLE, year=2004)
+    spring = ice.sel(time=slice("2004-04", "2004-05"))
+    assert spring.lakeice.diagnose(**MIDDLE).identical(whole.sel(time=slice("2004-04", "2004-05")))
+    with pytest.raises(UsageError, match="no day of the year 2006, only of 2004"):
+        spring.lakeice.diagnose(**MIDDLE, year=2006)
+    with pytest.raises(UsageError, match="Say which pixel"):
+        spring.lakeice.diagnose()
+
+
+def test_changed_values_are_not_answered_from_the_store(ice, cube):
+    for changed in (cube.assign(tb=cube.tb + 1), ice.assign(ice_state=ice.ice_state * 0)):
+        with pytest.raises(UsageError, match=r"differs from what .* holds"):
+            changed.lakeice.at(**MIDDLE).lakeice.plot_diagnosis(year=2004)
+
+
+def test_an_imported_record_says_why_it_has_none(imported):
+    with pytest.raises(LakeIceError, match="imported record: it holds ice states but no Tb"):
+        li.open_ice(imported).lakeice.plot_diagnosis(**MIDDLE)
+
+
+def test_deleted_tb_is_named_with_its_remedy(copy):
+    shutil.rmtree(copy / "cache" / "tb" / "2004.zarr")
+    with pytest.warns(UserWarning, match="older than their Tb"):
+        ice = li.open_ice(copy)
+    with pytest.raises(LakeIceError, match=r"no Tb of 2004.*lakeice grid"):
+        ice.lakeice.diagnose(**MIDDLE, year=2004)
+    with pytest.warns(UserWarning, match="the Tb has changed since 2005 was retrieved"):
+        ice.lakeice.diagnose(**MIDDLE, year=2005)
+
+
+def test_a_cube_that_is_not_yet_retrieved_uses_the_folders_settings(tmp_path):
+    settings = {"region.bbox": records.BBOX, "retrieval.threshold_fraction": 0.25}
+    records.write_cube(tmp_path, "2004-01-01", "2004-12-31", records.tb, records.sensor, **settings)
+    steps = li.open_cube(tmp_path).lakeice.diagnose(**MIDDLE)
+    assert "stored_state" not in steps
+    assert float(steps.threshold) == pytest.approx(140 + 72 / 4, abs=3)
