@@ -13,6 +13,7 @@ from lakeice_xr._version import __version__
 from lakeice_xr.errors import LakeIceError
 
 if TYPE_CHECKING:
+    from lakeice_xr.analysis.phenology import phenology
     from lakeice_xr.cluster.session import start_cluster
     from lakeice_xr.readers import write_swath
     from lakeice_xr.science.diagnosis import diagnose
@@ -28,6 +29,7 @@ _HOMES = {
     "explore": "viz.explore",
     "open_cube": "store.lazy",
     "open_ice": "store.lazy",
+    "phenology": "analysis.phenology",
     "retrieve": "science.retrieval",
     "run": "workflow.run",
     "start_cluster": "cluster.session",
@@ -42,6 +44,7 @@ __all__ = [
     "explore",
     "open_cube",
     "open_ice",
+    "phenology",
     "retrieve",
     "run",
     "start_cluster",
