@@ -141,7 +141,7 @@ def _draw_state(ax: Axes, steps: xr.Dataset) -> None:
     states = np.array(list(rows.values()), float)
     first, last = dates.date2num(steps["time"].values[[0, -1]])
     extent = (first - 0.5, last + 0.5, len(rows) - 0.5, -0.5)
-    ax.set_facecolor(_MARGIN_SHADE)
+    ax.patch.set(facecolor=_MARGIN_SHADE, edgecolor="#cccccc", hatch="////")  # unlike white ice
     ax.imshow(colours_of(states), extent=extent, aspect="auto", interpolation="nearest")
     _date_axis(ax, steps)
     own = dates.date2num(steps["time"].values[np.isfinite(states[0])])

@@ -146,7 +146,8 @@ class Frame:
             squares = self.squares(mask.cells)
             water = ocean.copy()
             water.flat[squares[squares >= 0]] = True
-            self._outline(ax, water, linewidths=0.5, zorder=3)
+            width = np.clip(40 * GRID.cell_m / (self.right - self.left), 0.2, 0.5)
+            self._outline(ax, water, linewidths=width, zorder=3)
         else:
             self._outline(ax, ocean, linewidths=0.25, alpha=0.55, zorder=1)
         ax.grid(False)
@@ -216,9 +217,11 @@ class Frame:
         self._lines(ax, lines, gid="graticule", **_GRATICULE)
         text: dict[str, Any] = {"fontsize": "x-small", "ha": "center", "va": "center"}
         for lon in meridians:
-            u, v = self._line(lon, edge)[0] * 1.03
+            place = self._line(lon, edge)[0]
             angle = (lon + 90) % 180 - 90
-            ax.text(u, v, spell_longitude(lon), rotation=angle, clip_on=True, **text)
+            outward = 7 * place / self.right
+            label = spell_longitude(lon)
+            ax.annotate(label, place, outward, textcoords="offset points", rotation=angle, **text)
         for lat in parallels:
             u, v = self._line(-172, lat)[0]  # over the Pacific, clear of lakes
             ax.text(u, v, spell_latitude(lat), clip_on=True, zorder=5, **text)

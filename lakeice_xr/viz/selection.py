@@ -182,7 +182,9 @@ class Selection:
     def describe(self, cells: Array) -> str:
         """Return the name of the lake that the pixels are of, or how many lakes."""
         ids = np.unique(self.lake_ids(cells))
-        if ids.size > 1:
+        if ids.size == 2:
+            return " and ".join(lake_name(self.mask, id_) for id_ in ids.tolist())
+        if ids.size > 2:
             return (
                 "Northern Hemisphere" if cells.size == self.mask.cells.size else f"{ids.size} lakes"
             )
