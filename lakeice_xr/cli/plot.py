@@ -1,5 +1,7 @@
 """`lakeice plot`."""
 
+import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -34,7 +36,10 @@ def _save(
     matplotlib.use("agg")  # a login node's display may be set and dead
     opened = li.open_cube if kind == "tb" else li.open_ice
     save = save_film if kind == "film" else save_plot
-    save(lambda: draw(opened(out).lakeice), to, dpi=dpi, force=force)
+    with warnings.catch_warnings(record=True) as notes:
+        save(lambda: draw(opened(out).lakeice), to, dpi=dpi, force=force)
+    for note in notes:
+        print(f"Note: {note.message}", file=sys.stderr)
     print(f"Wrote {to}")
 
 

@@ -1,6 +1,7 @@
 """What the plots show is read back from their artists, or from the rendered picture."""
 
 import itertools
+import shutil
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -278,6 +279,12 @@ def test_the_command_saves_each_plot(cli, out, tmp_path, arguments, name, start)
     status, printed = cli("plot", *arguments, out, "--to", tmp_path / name, "--dpi", 50)
     assert (status, printed) == (0, f"Wrote {tmp_path / name}\n")
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_the_command_notes_a_stale_record(cli, copy):
+    shutil.rmtree(copy / "cache" / "tb" / "2004.zarr")
+    status, printed = cli("plot", "map", copy, "--date", FREEZING, "--to", copy / "a.svg")
+    assert status == 0 and "Note: the ice states of [2003, 2005] are older than their Tb" in printed
 
 
 def test_the_season_freezes_and_thaws(cli, out, tmp_path):
