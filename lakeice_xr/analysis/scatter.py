@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from lakeice_xr.science.ice_year import LAKE_DATES, ice_year_start
 from lakeice_xr.science.scores import errors
 from lakeice_xr.store.shards import Array
-from lakeice_xr.viz.style import BLUE, GREY, VERMILLION, season_ticks, tidy
 
+BLUE, VERMILLION = "#0072b2", "#d55e00"
 _MARKS = {"open lake": (BLUE, "o"), "shore": (VERMILLION, "^")}
 _COMMON_YEAR = 2003
 
@@ -51,7 +51,12 @@ def _draw_dates(ax: Axes, name: str, pairs: pd.DataFrame) -> None:
             )
     ax.legend(loc="lower right", frameon=False, fontsize="small")
     span = min(seen.min(), ours.min()) - 6, max(seen.max(), ours.max()) + 6
-    ticks, labels = season_ticks(*span, _COMMON_YEAR)
+    days = np.arange(span[0], span[1] + 1)
+    dates = pd.DatetimeIndex(ice_year_start(_COMMON_YEAR) + days)
+    marked = dates.day.isin(
+        [1] if days.size > 120 else [1, 15] if days.size > 40 else [1, 8, 15, 22]
+    )
+    ticks, labels = days[marked], [f"{date.day} {date:%b}" for date in dates[marked]]
     ax.set_xticks(ticks, labels, rotation=30, ha="right", rotation_mode="anchor")
     ax.set_yticks(ticks, labels)
     title = f"{name.replace('_', ' ').capitalize()} ({pairs['of'].iloc[0]})"
@@ -65,7 +70,8 @@ def _finish(
     text = f"n = {found['n']}\nbias {found['bias']:+.1f} {unit}\nMAE {found['mae']:.1f} {unit}"
     text += f"\nR = {found['r']:.2f}" if np.isfinite(found["r"]) else ""
     ax.text(0.04, 0.97, text, transform=ax.transAxes, va="top", fontsize="small")
-    ax.plot(span, span, color=GREY, linewidth=0.8, zorder=0)
+    ax.plot(span, span, color="grey", linewidth=0.8, zorder=0)
     ax.set(xlim=span, ylim=span, xlabel="Ground", ylabel="Record", aspect="equal")
     ax.set_title(title, loc="left", fontsize="medium")
-    tidy(ax)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize="small")

@@ -164,7 +164,7 @@ def _spells(s: Array, max_gap: int, spells: Array) -> tuple[int, int]:
 def _outermost(spells: Array, best: int, max_thaw: int) -> tuple[int, int]:
     """Return the first and the last spell that count.
 
-    With a `max_thaw`, those are the winter's, and others joined to them by thaws no longer.
+    With a `max_thaw`, those are the winter's, and others that only a short thaw parts from them.
     """
     longest = 0
     for spell in spells:
@@ -178,12 +178,14 @@ def _outermost(spells: Array, best: int, max_thaw: int) -> tuple[int, int]:
             first, last = min(first, k), k
     if last < 0:
         first = last = best
-    thaws = spells[1:, _START] - spells[:-1, _END]
-    joined = (spells[1:, _END] > 0) & (spells[:-1, _END] > 0) & (thaws <= max_thaw)
-    while first > 0 and joined[first - 1]:
+    # A spell of a few days long after the others is far more often a cloud than ice.
+    reach = np.minimum(2 * (spells[:, _END] - spells[:, _START]), max_thaw)
+    while first and 0 < spells[first, _START] - spells[first - 1, _END] <= reach[first - 1]:
         first -= 1
-    while last < joined.size and joined[last]:
-        last += 1
+    for k in range(last + 1, len(spells)):
+        if not (spells[last, _END] and 0 < spells[k, _START] - spells[last, _END] <= reach[k]):
+            break
+        last = k
     return first, last
 
 

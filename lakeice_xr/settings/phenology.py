@@ -19,7 +19,7 @@ class PhenologySettings(Section):
     hold_days: int = Field(3, ge=1, le=30)
     """The cover must stay past a level for this many observed days in a row."""
     max_thaw_days: int = Field(30, ge=1, le=365)
-    """Outside December to April, ice this near to the winter's counts for a lake's dates."""
+    """Outside December to April, a spell farther from the winter's ice moves no lake's date."""
     daily_lakes: int = Field(100, ge=0)
     """lake_ice_fraction.csv holds this many of the largest lakes, within a million rows."""
     geotiffs: bool = False

@@ -225,8 +225,10 @@ def test_ice_far_from_the_winter_moves_no_date_of_a_lake():
     assert lake([[WINTER, ("2005-08-25", "2005-08-31")]], **ends)[0] == plain
     assert lake([[july]], record=("2005-06-04", "2005-12-31"))[0] == ("before_record",) * 4
     assert pixel(WINTER, july)[3] == july[1]
-    near = ("2004-10-25", "2004-10-30"), WINTER, ("2005-05-10", "2005-05-14")
-    assert lake([near])[0][::3] == ("2004-10-25", "2005-05-15")
+    near = ("2004-10-20", "2004-10-30"), WINTER, ("2005-05-11", "2005-05-15")
+    assert lake([near])[0][::3] == ("2004-10-20", "2005-05-16")
+    assert lake([[WINTER, ("2005-05-12", "2005-05-16")]])[0] == plain
+    assert lake([[WINTER, ("2005-06-01", "2005-07-15")]])[0] == plain
     apart = ("2004-12-01", "2004-12-10"), ("2005-02-20", "2005-03-31")
     assert lake([apart])[0][::3] == ("2004-12-01", "2005-04-01")
 

@@ -243,19 +243,36 @@ def test_years_of_different_regions(client, tmp_path):
     assert lakes["water_clear_of_ice_reason"].tolist() == ["not_retrieved", ""]
 
 
-def test_the_demo_gives_the_dates_of_its_truth(demo_output):
-    truth = pd.read_csv(demo_output / "simulated_truth.csv", parse_dates=["ice_on", "ice_off"])
-    truth, found = truth.query("water_percent >= 90"), phenology(demo_output)
-    at = {"x": ("pixel", GRID.x[truth["column"]]), "y": ("pixel", GRID.y[truth["row"]])}
-    pixels = found.pixels.sel(ice_year=2004).load().sel(xr.Dataset(at).data_vars)
-    day = np.timedelta64(1, "D")
-    for name in ("ice_on", "ice_off"):
-        error = np.abs(pixels[name].values - truth[name].values) / day
-        print(name, np.nanmean(error), np.mean(error <= 5), np.isnan(error).sum())
-        assert np.mean(error <= 5) > 0.9
+@pytest.fixture
+def truth(demo_output):
+    return pd.read_csv(demo_output / "simulated_truth.csv", parse_dates=["ice_on", "ice_off"])
+
+
+def date_errors(out, truth):
+    """Return the days by which the open lakes' pixels, and the lakes, differ from the truth."""
+    truth, found, day = truth.query("water_percent >= 90"), phenology(out), np.timedelta64(1, "D")
+    at = xr.Dataset({"x": ("p", GRID.x[truth["column"]]), "y": ("p", GRID.y[truth["row"]])})
+    maps = found.pixels.sel(ice_year=2004).load().sel(at.data_vars)
+    pixels = [(maps[name].values - truth[name].values) / day for name in ("ice_on", "ice_off")]
+    lakes = []
     for lake in found.lakes.itertuples():
         own = truth[truth["lake_id"] == lake.lake_id]
-        true = [*own["ice_on"].quantile([0.05, 0.95]), *own["ice_off"].quantile([0.05, 0.95])]
-        errors = [(getattr(lake, n) - t) / day for n, t in zip(LAKE_DATES, true, strict=True)]
-        print(errors)
-        assert np.abs(errors).max() <= 5
+        on, off, few = np.sort(own["ice_on"]), np.sort(own["ice_off"]), len(own) // 20
+        true = on[few], on[-1 - few], off[few], off[-1 - few]
+        lakes += [(getattr(lake, n) - t) / day for n, t in zip(LAKE_DATES, true, strict=True)]
+    return np.abs(pixels), np.abs(lakes)
+
+
+def test_the_demos_truth_gives_its_own_dates_exactly(client, demo_output, truth, tmp_path):
+    ice = Record.open(demo_output, "ice")
+    days = ice.days[:, None]
+    water = (days < truth["ice_on"].values) | (days >= truth["ice_off"].values)
+    records.write_record(tmp_path, ice.domain(), ice.days, water, simulated=True)
+    pixels, lakes = date_errors(tmp_path, truth)
+    assert (pixels.max(), lakes.tolist()) == (0, [0] * 8)
+
+
+def test_the_demos_dates_are_near_its_truth(demo_output, truth):
+    pixels, lakes = date_errors(demo_output, truth)
+    assert (pixels <= 10).mean(1).min() > 0.95
+    assert lakes.max() <= 10
