@@ -13,7 +13,9 @@ from lakeice_xr._version import __version__
 from lakeice_xr.errors import LakeIceError
 
 if TYPE_CHECKING:
+    from lakeice_xr.analysis.comparison import compare
     from lakeice_xr.analysis.phenology import phenology
+    from lakeice_xr.analysis.validation import validate
     from lakeice_xr.cluster.session import start_cluster
     from lakeice_xr.readers import write_swath
     from lakeice_xr.science.diagnosis import diagnose
@@ -21,18 +23,22 @@ if TYPE_CHECKING:
     from lakeice_xr.settings import RetrievalSettings
     from lakeice_xr.store.lazy import open_cube, open_ice
     from lakeice_xr.viz.explore import explore
+    from lakeice_xr.workflow.importing import import_archive
     from lakeice_xr.workflow.run import run
 
 _HOMES = {
     "RetrievalSettings": "settings",
+    "compare": "analysis.comparison",
     "diagnose": "science.diagnosis",
     "explore": "viz.explore",
+    "import_archive": "workflow.importing",
     "open_cube": "store.lazy",
     "open_ice": "store.lazy",
     "phenology": "analysis.phenology",
     "retrieve": "science.retrieval",
     "run": "workflow.run",
     "start_cluster": "cluster.session",
+    "validate": "analysis.validation",
     "write_swath": "readers",
 }
 
@@ -40,14 +46,17 @@ __all__ = [
     "LakeIceError",
     "RetrievalSettings",
     "__version__",
+    "compare",
     "diagnose",
     "explore",
+    "import_archive",
     "open_cube",
     "open_ice",
     "phenology",
     "retrieve",
     "run",
     "start_cluster",
+    "validate",
     "write_swath",
 ]
 

@@ -18,6 +18,9 @@ Array = NDArray[Any]
 KM_PER_DEGREE = 111.0
 BOXES_PER_DEGREE = 10
 
+# pyresample remarks on more samples in reach than are asked for, or fewer: both are the method.
+warnings.filterwarnings("ignore", "Possible more than|Searching for", module=__name__)
+
 
 class NearLakes:
     """Picks the samples that may lie within `reach_km` of a pixel, and never misses one."""
@@ -69,16 +72,14 @@ def idw(
     gridded = np.full(pixel_lon.size, np.nan)
     if not tb.size:
         return gridded
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Possible more than|Searching for")
-        used, reached, index, distance = get_neighbour_info(
-            SwathDefinition(np.asarray(lon, np.float64), np.asarray(lat, np.float64)),
-            SwathDefinition(pixel_lon, pixel_lat),
-            radius_km * 1000,
-            neighbours=neighbours,
-            reduce_data=False,  # it has lost data on polar grids
-            segments=1,
-        )
+    used, reached, index, distance = get_neighbour_info(
+        SwathDefinition(np.asarray(lon, np.float64), np.asarray(lat, np.float64)),
+        SwathDefinition(pixel_lon, pixel_lat),
+        radius_km * 1000,
+        neighbours=neighbours,
+        reduce_data=False,  # it has lost data on polar grids
+        segments=1,
+    )
     index, distance = index.reshape(-1, neighbours), distance.reshape(-1, neighbours)
     values = np.append(tb[used], 0)  # a missing neighbour has the last index, and weighs nothing
     weight = 1 / np.square(np.maximum(distance, min_distance_m))

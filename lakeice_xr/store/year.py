@@ -36,7 +36,8 @@ def damage(path: Path, kind: Kind, year: int, what: str) -> StoreError:
     owner = path.parent.name if path.parent.parent.name == "margins" else year
     return StoreError(
         f"the {store} store of {year} is damaged: {what} in {path}. Restore it from a backup, or "
-        f"remake it with `lakeice {stage} --output {out} --years {owner} --force`."
+        f"remake it with `lakeice {stage} --output {out} --years {owner} --force`"
+        + ("." if kind == "tb" else " (for an imported record, with `lakeice import`).")
     )
 
 

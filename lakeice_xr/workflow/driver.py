@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from lakeice_xr.errors import LakeIceError
+from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.settings import validated
 from lakeice_xr.settings.cluster import ClusterSettings
 from lakeice_xr.workflow.job import Job, Step
 from lakeice_xr.workflow.progress import Reporter
@@ -19,6 +20,17 @@ if TYPE_CHECKING:
     from distributed import Future
 
     from lakeice_xr.cluster import Connection
+
+
+def choose_cluster(
+    cluster: ClusterSettings, workers: int | None, scheduler: str | None
+) -> ClusterSettings:
+    """Apply ``--workers`` or ``--scheduler`` to the [cluster] settings."""
+    if workers is not None and scheduler is not None:
+        raise UsageError("give --workers for a local cluster or --scheduler for another, not both")
+    if workers is not None:
+        return validated(ClusterSettings, {"kind": "local", "workers": workers})
+    return cluster if scheduler is None else cluster.model_copy(update={"scheduler": scheduler})
 
 
 @dataclass

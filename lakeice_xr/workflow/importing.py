@@ -28,12 +28,12 @@ from lakeice_xr.store.schema import NewerFormatError
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.store.year import YearStore
 from lakeice_xr.workflow.context import Context
-from lakeice_xr.workflow.driver import Driver
+from lakeice_xr.workflow.driver import Driver, choose_cluster
 from lakeice_xr.workflow.job import Job, Step, task
 from lakeice_xr.workflow.phenology_stage import phenology_job
 from lakeice_xr.workflow.plan import describe_years
 from lakeice_xr.workflow.progress import Reporter
-from lakeice_xr.workflow.run import PathLike, _cluster
+from lakeice_xr.workflow.run import PathLike
 from lakeice_xr.workflow.skipped import listing
 
 
@@ -152,7 +152,7 @@ def _read_years(
     quiet: bool,
     dates: bool,
 ) -> None:
-    folder, cluster = context.folder, _cluster(context.settings.cluster, workers, None)
+    folder, cluster = context.folder, choose_cluster(context.settings.cluster, workers, None)
     if not folder.exists():
         context.remember()
     with (

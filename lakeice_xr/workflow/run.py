@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from lakeice_xr.errors import LakeIceError, UsageError
-from lakeice_xr.settings import parse_years, validated
+from lakeice_xr.settings import parse_years
 from lakeice_xr.settings.cluster import ClusterSettings
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
 from lakeice_xr.workflow.context import Context
-from lakeice_xr.workflow.driver import Driver
+from lakeice_xr.workflow.driver import Driver, choose_cluster
 from lakeice_xr.workflow.dry_run import describe_plan
 from lakeice_xr.workflow.export_stage import listed_files
 from lakeice_xr.workflow.job import Step
@@ -97,7 +97,7 @@ def run(
     context = Context.load(None if config is None else Path(config), overrides)
     if wanted is None and context.settings.years is not None:
         wanted = parse_years(context.settings.years)
-    cluster = _cluster(context.settings.cluster, workers, scheduler)
+    cluster = choose_cluster(context.settings.cluster, workers, scheduler)
     plan = Plan(context, _stages(context, stage), force, strict, allow_gone)
     plan.choose_years(None if stage == "phenology" else wanted)
     if dry_run:
@@ -168,16 +168,6 @@ def _stages(context: Context, stage: str | None) -> tuple[str, ...]:
     if stage and stage not in possible:
         raise UsageError(f"{path} only reads the Tb cube of another: run {context.command('grid')}")
     return (stage,) if stage else possible
-
-
-def _cluster(
-    cluster: ClusterSettings, workers: int | None, scheduler: str | None
-) -> ClusterSettings:
-    if workers is not None and scheduler is not None:
-        raise UsageError("give --workers for a local cluster or --scheduler for another, not both")
-    if workers is not None:
-        return validated(ClusterSettings, {"kind": "local", "workers": workers})
-    return cluster if scheduler is None else cluster.model_copy(update={"scheduler": scheduler})
 
 
 def _listed(value: Any) -> list[str] | None:
