@@ -29,6 +29,9 @@ WORKER_ENVIRONMENT = {
     "BLOSC_NTHREADS": "1",
     "GDAL_NUM_THREADS": "1",
     "ZARR_THREADING__MAX_WORKERS": "1",
+    # glibc keeps freed granule-sized arrays for the next one, which spares the page faults.
+    "MALLOC_MMAP_THRESHOLD_": "33554432",
+    "MALLOC_TRIM_THRESHOLD_": "134217728",
     # Workers hold no results that they could spill, so a paused one would never resume.
     "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",

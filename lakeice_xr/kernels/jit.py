@@ -1,19 +1,26 @@
-"""How kernels are compiled."""
+"""How kernels are compiled: on first use, with the machine code kept on disk where that is safe.
+
+numba's cache can be corrupted when several processes together store a gufunc, or different
+signatures of one function. So only entry points are cached, and each has one signature.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
+#: For a function that only other kernels call.
+helper: Any = numba.njit(nogil=True, error_model="numpy")
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and keep the machine code on disk where a folder is writable.
 
-    Only plain functions are cached: a cached gufunc can crash when several processes fill the
-    cache together.
-    """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+def cached(compiler: Any, function: Callable[..., Any], *signature: Any, **options: Any) -> Any:
+    """Compile with numba's cache, or without it where no folder is writable."""
     try:
-        return numba.njit(cache=True, **options)(function)
+        return compiler(*signature, cache=True, error_model="numpy", **options)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)
+        return compiler(*signature, error_model="numpy", **options)(function)
+
+
+def kernel(function: Callable[..., Any], *signature: Any) -> Any:
+    """Compile an entry point. Callers must always pass it the same types, or give a `signature`."""
+    return cached(numba.njit, function, *signature, nogil=True)

@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba import carray
 from numpy.typing import NDArray
 
 from lakeice_xr import codes
-from lakeice_xr.kernels.jit import kernel
+from lakeice_xr.kernels.jit import cached, helper, kernel
 
 Array = NDArray[Any]
 
@@ -51,6 +52,7 @@ class Parameters(NamedTuple):
     perennial_water_percent: float
 
 
+_PARAMETER_COUNT = len(Parameters._fields)
 (
     MAX_GAP,
     N1,
@@ -66,10 +68,10 @@ class Parameters(NamedTuple):
     MIN_LATITUDE,
     PERENNIAL_LATITUDE,
     PERENNIAL_WATER,
-) = range(len(Parameters._fields))
+) = range(_PARAMETER_COUNT)
 
 
-@kernel
+@helper
 def _fill(tb: Array, max_gap: int, value: Array, stretches: Array) -> int:
     """Interpolate short gaps into `value`; list each stretch's start and stop; count them."""
     count, last = 0, -1
@@ -90,7 +92,7 @@ def _fill(tb: Array, max_gap: int, value: Array, stretches: Array) -> int:
     return count
 
 
-@kernel
+@helper
 def _accumulate(value: Array, sums: Array, squares: Array) -> None:
     total = total_of_squares = sums[0] = squares[0] = 0
     for day in range(value.size):
@@ -100,7 +102,7 @@ def _accumulate(value: Array, sums: Array, squares: Array) -> None:
         squares[day + 1] = total_of_squares
 
 
-@kernel
+@helper
 def _t_squared(sums: Array, squares: Array, n1: int, n2: int, out: Array) -> None:
     """Write t |t| for each day with both windows whole. Slices start n1 days before `out`."""
     scale = (n1 + n2 - 2) / (n1 + n2)
@@ -115,7 +117,7 @@ def _t_squared(sums: Array, squares: Array, n1: int, n2: int, out: Array) -> Non
         out[k] = scale * step * abs(step) / (n2 * spread1 + n1 * spread2) if step != 0 else 0.0
 
 
-@kernel
+@helper
 def _running_mean(sums: Array, half: int, out: Array) -> None:
     """Write the centred mean of one stretch, whose window shrinks at the two ends."""
     n = out.size
@@ -147,7 +149,7 @@ def statistics(tb: Array, p: Array) -> tuple[Array, Array, Array, Array, Array]:
     return value, sums, t2, mean, stretches
 
 
-@kernel
+@helper
 def _groups(sums: Array, t2: Array, p: Array, first: int, stop: int, confirmed: Array) -> Array:
     """Mark the days of the qualifying groups, and return a row for each, in order of time.
 
@@ -174,7 +176,7 @@ def _groups(sums: Array, t2: Array, p: Array, first: int, stop: int, confirmed: 
     return groups[:count]
 
 
-@kernel
+@helper
 def _on_ice(groups: Array) -> Array:
     """Mark the groups whose lower level an earlier rise or a later fall would call ice."""
     marked = np.zeros(len(groups), np.bool_)
@@ -188,7 +190,7 @@ def _on_ice(groups: Array) -> Array:
     return marked
 
 
-@kernel
+@helper
 def _least(groups: Array, first_key: int, second_key: int, skipped: Array) -> int:
     """Return the group that is least in two columns and then in its lower level."""
     best, least = -1, (2, 2, 0)
@@ -199,7 +201,7 @@ def _least(groups: Array, first_key: int, second_key: int, skipped: Array) -> in
     return best
 
 
-@kernel
+@helper
 def _references(groups: Array, p: Array, partial: bool) -> tuple[float, float]:
     """Return the chosen group's water and ice levels."""
     best = _least(groups, OUTSIDE, FALLS, np.zeros(len(groups), np.bool_))
@@ -211,7 +213,7 @@ def _references(groups: Array, p: Array, partial: bool) -> tuple[float, float]:
     return groups[best, LOW] / (p[N1] * p[N2]), groups[best, HIGH] / (p[N1] * p[N2])
 
 
-@kernel
+@helper
 def _label(value: Array, mean: Array, confirmed: Array, level: float, p: Array, out: Array) -> None:
     """Label one stretch as ice or water."""
     n, reach = out.size, int(p[RELABEL])
@@ -235,7 +237,7 @@ def _label(value: Array, mean: Array, confirmed: Array, level: float, p: Array, 
                     out[near] = codes.ICE if value[near] >= level else codes.WATER
 
 
-@kernel
+@helper
 def _code_without_threshold(mean: Array, calendar: Array, polar: bool, level: float) -> int:
     """Decide a year with no threshold from its running mean, which is NaN in long gaps."""
     seasons, warmest_winter, warmest, coldest = 0, -np.inf, -np.inf, np.inf
@@ -252,8 +254,8 @@ def _code_without_threshold(mean: Array, calendar: Array, polar: bool, level: fl
     return codes.NOT_RETRIEVABLE
 
 
-@kernel
-def classify(
+@helper
+def _classify(
     tb: Array, calendar: Array, latitude: float, water_percent: float, p: Array, state: Array
 ) -> tuple[float, float, float]:
     """Fill `state`, and return the threshold and the water and ice levels in kelvin.
@@ -303,24 +305,42 @@ def classify(
     return level / UNITS_PER_K, water / UNITS_PER_K, ice / UNITS_PER_K
 
 
-def _one_series(
-    tb: Array,
-    calendar: Array,
+def _by_address(
+    n: int,
+    tb: Any,
+    calendar: Any,
     latitude: float,
     water_percent: float,
-    p: Array,
-    state: Array,
-    threshold: Array,
-    water: Array,
-    ice: Array,
+    p: Any,
+    state: Any,
+    threshold: Any,
+    water: Any,
+    ice: Any,
 ) -> None:
-    threshold[0], water[0], ice[0] = classify(tb, calendar, latitude, water_percent, p, state)
+    series, days, out = carray(tb, n), carray(calendar, n), carray(state, n)
+    settings = carray(p, _PARAMETER_COUNT)
+    threshold[0], water[0], ice[0] = _classify(series, days, latitude, water_percent, settings, out)
 
 
 @cache
 def _gufunc() -> Any:
-    types = "void(f4[::1], u1[::1], f8, f8, f8[::1], i2[::1], f4[:], f4[:], f4[:])"
-    return numba.guvectorize([types], "(n),(n),(),(),(p)->(n),(),(),()")(_one_series)
+    """Compile the gufunc, which cannot be cached.
+
+    It calls the cached test through a C pointer. A direct call would have every process optimise
+    the whole test again, which takes longer than running it on the hemisphere.
+    """
+    f4, u1, f8, i2 = map(numba.types.CPointer, (numba.f4, numba.u1, numba.f8, numba.i2))
+    signature = numba.void(numba.intp, f4, u1, numba.f8, numba.f8, f8, i2, f4, f4, f4)
+    test = cached(numba.cfunc, _by_address, signature).ctypes
+
+    def one_series(
+        tb: Any, days: Any, lat: float, share: float, p: Any, state: Any, a: Any, b: Any, c: Any
+    ) -> None:
+        outputs = (state.ctypes, a.ctypes, b.ctypes, c.ctypes)
+        test(tb.size, tb.ctypes, days.ctypes, lat, share, p.ctypes, *outputs)
+
+    types = "void(f4[::1], u1[::1], f8, f8, f8[::1], i2[::1], f4[::1], f4[::1], f4[::1])"
+    return numba.guvectorize([types], "(n),(n),(),(),(p)->(n),(),(),()")(one_series)
 
 
 def mtt(
@@ -329,7 +349,8 @@ def mtt(
     """Run the gufunc along the last axis: state, threshold, water level and ice level."""
     tb = np.ascontiguousarray(tb, np.float32)  # the gufunc's signature trusts this
     calendar = np.ascontiguousarray(calendar, np.uint8)
-    state = np.empty(tb.shape, np.int16)
+    # An exception cannot cross the C call, so a series that fails must not read as ice.
+    state = np.full(tb.shape, codes.NOT_RETRIEVED, np.int16)
     threshold, water, ice = (np.empty(tb.shape[:-1], np.float32) for _ in range(3))
     p = np.array(parameters, np.float64)
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
 from lakeice_xr.kernels.jit import kernel
 
 
-@kernel
-def flagged(lat: NDArray[Any], lon: NDArray[Any], table: NDArray[np.bool_]) -> NDArray[np.intp]:
+def _flagged(lat: NDArray[Any], lon: NDArray[Any], table: NDArray[np.bool_]) -> NDArray[np.intp]:
     """Return the flat indices of the 2-D positions whose box is set in a global `table`.
 
     Longitudes run from -180 to 360. Fills and NaN are never flagged.
@@ -30,3 +30,7 @@ def flagged(lat: NDArray[Any], lon: NDArray[Any], table: NDArray[np.bool_]) -> N
                     found[count] = i * lat.shape[1] + j
                     count += 1
     return found[:count].copy()
+
+
+_POSITIONS = types.Array(types.float32, 2, "A", readonly=True)
+flagged = kernel(_flagged, types.intp[::1](_POSITIONS, _POSITIONS, types.boolean[:, ::1]))

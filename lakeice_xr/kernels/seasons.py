@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lakeice_xr import codes
-from lakeice_xr.kernels.jit import kernel
+from lakeice_xr.kernels.jit import helper, kernel
 
 Array = NDArray[Any]
 
@@ -116,7 +116,7 @@ def debounce(state: Array, hold: int) -> None:
                         start = stop + 1
 
 
-@kernel
+@helper
 def _spells(s: Array, max_gap: int, spells: Array) -> tuple[int, int]:
     """List the year's ice spells, and return their number and the ice days (-1 if unknown).
 
@@ -160,7 +160,7 @@ def _spells(s: Array, max_gap: int, spells: Array) -> tuple[int, int]:
     return count, ice_days if whole else -1
 
 
-@kernel
+@helper
 def _outermost(spells: Array, best: int, max_thaw: int) -> tuple[int, int]:
     """Return the first and the last spell that count.
 

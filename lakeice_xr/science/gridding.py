@@ -27,7 +27,7 @@ class NearLakes:
 
     def __init__(self, lon: Array, lat: Array, reach_km: float) -> None:
         rows, columns = 180 * BOXES_PER_DEGREE, 360 * BOXES_PER_DEGREE
-        reach = reach_km / KM_PER_DEGREE
+        reach = reach_km / KM_PER_DEGREE + 1e-4  # and the rounding of positions to float32
         ratio = np.sin(np.radians(reach)) / np.cos(np.radians(lat))
         across = np.where(ratio < 1, np.degrees(np.arcsin(np.minimum(ratio, 1))), 180)
         south, north = (self._box(np.clip(lat + d, -90, 90) + 90) for d in (-reach, reach))
@@ -50,7 +50,7 @@ class NearLakes:
         if not lat.size:
             return np.empty(0, np.intp)
         shape = (-1, lat.shape[-1])
-        lat, lon = (np.asarray(a, np.result_type(a, np.float32)).reshape(shape) for a in (lat, lon))
+        lat, lon = (np.asarray(a, np.float32).reshape(shape) for a in (lat, lon))
         return flagged(lat, lon, self.table)  # type: ignore[no-any-return]
 
 

@@ -6,9 +6,8 @@ import json
 import warnings
 from typing import Any
 
-import dask.array as da
 import numpy as np
-import xarray as xr
+import zarr
 from zarr.codecs import BytesCodec, Crc32cCodec, TransposeCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
@@ -20,58 +19,71 @@ from lakeice_xr.sensors import SENSORS
 from lakeice_xr.store.schema import CONTENTS, TB_STEP_K, VARIABLES, Kind, global_attrs
 from lakeice_xr.store.shards import TILE, ZSTD_LEVEL
 
+#: Flat chunk names spare the folders, as HPC file systems ration inodes.
+_FLAT: Any = {"name": "default", "separator": "."}
+
 
 def metadata_files(kind: Kind, year: int, manifest: dict[str, Any]) -> dict[str, bytes]:
     """Return every file of a store but its shards, by name."""
-    days = year_days(year)
-    flags = ["none", *SENSORS]
-    sensor = np.array(
-        [flags.index(manifest["sensors"].get(str(day), "none")) for day in days], "i1"
-    )
-    sensor_attrs = {"flag_values": list(range(len(flags))), "flag_meanings": " ".join(flags)}
-    dataset = xr.Dataset(
-        coords={
-            "time": ("time", days.astype("datetime64[s]"), {"standard_name": "time"}),
-            "sensor": ("time", sensor, {"long_name": "sensor of the day", **sensor_attrs}),
-            **GRID.coords(),
-        },
-        attrs=global_attrs(kind, manifest["simulated"])
-        | {"recipe": json.dumps(manifest["recipe"], sort_keys=True)},
-    )
-    encoding: dict[str, dict[str, Any]] = {
-        "time": {"units": "days since 1970-01-01", "calendar": "standard", "dtype": "int32"},
-        "x": {"_FillValue": None},
-        "y": {"_FillValue": None},
-    }
+    files: dict[str, Any] = {}
+    store = MemoryStore(files)
+    attrs = global_attrs(kind, manifest["simulated"])
+    attrs["recipe"] = json.dumps(manifest["recipe"], sort_keys=True)
+    group = zarr.create_group(store, attributes=attrs)
+    for name, (dims, values, attrs) in _coordinates(kind, year, manifest["sensors"]).items():
+        group.create_array(
+            name,
+            data=np.asarray(values),
+            dimension_names=[dims] if dims else [],
+            attributes=attrs,
+            chunk_key_encoding=_FLAT,
+        )
     for name in CONTENTS[kind]:
         layout = VARIABLES[name]
-        dim, length = ("time", days.size) if layout.depth > 1 else ("year", 1)
-        shard = (layout.depth, *GRID.shape)
-        placeholder = da.empty((length, *GRID.shape), dtype=layout.dtype, chunks=shard)
-        dataset[name] = ((dim, "y", "x"), placeholder, _stored_attrs(name))
-        encoding[name] = {
-            "shards": shard,
-            "chunks": (layout.depth, TILE, TILE),
-            "fill_value": layout.fill,
-            "_FillValue": layout.fill,
-            "filters": [TransposeCodec(order=(1, 2, 0))],
-            "serializer": BytesCodec(endian="little"),
-            "compressors": [ZstdCodec(level=ZSTD_LEVEL), Crc32cCodec()],
-        }
-    if "year" in dataset.dims:
-        dataset.coords["year"] = ("year", np.array([year], "i2"))
-    for name in map(str, dataset.variables):
-        # Flat chunk names spare the folders, as HPC file systems ration inodes.
-        encoding.setdefault(name, {})["chunk_key_encoding"] = {"name": "default", "separator": "."}
-    files: dict[str, Any] = {}
+        dim, length = ("time", year_days(year).size) if layout.depth > 1 else ("year", 1)
+        group.create_array(
+            name,
+            shape=(length, *GRID.shape),
+            dtype=layout.dtype,
+            shards=(layout.depth, *GRID.shape),
+            chunks=(layout.depth, TILE, TILE),
+            fill_value=layout.fill,
+            filters=[TransposeCodec(order=(1, 2, 0))],
+            serializer=BytesCodec(endian="little"),
+            compressors=[ZstdCodec(level=ZSTD_LEVEL), Crc32cCodec()],
+            dimension_names=(dim, "y", "x"),
+            attributes=_stored_attrs(name),
+            chunk_key_encoding=_FLAT,
+        )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        dataset.to_zarr(MemoryStore(files), encoding=encoding, zarr_format=3, compute=False)  # type: ignore[call-overload]
+        zarr.consolidate_metadata(store)
     return {name: buffer.to_bytes() for name, buffer in files.items()}
 
 
+def _coordinates(kind: Kind, year: int, sensors: dict[str, str]) -> dict[str, tuple[Any, ...]]:
+    days, flags = year_days(year), ["none", *SENSORS]
+    sensor = np.array([flags.index(sensors.get(str(day), "none")) for day in days], "i1")
+    time_attrs = {"standard_name": "time", "units": "days since 1970-01-01", "calendar": "standard"}
+    sensor_attrs = {
+        "long_name": "sensor of the day",
+        "flag_values": list(range(len(flags))),
+        "flag_meanings": " ".join(flags),
+    }
+    coords = {
+        "time": ("time", days.astype("i4"), time_attrs),
+        "sensor": ("time", sensor, sensor_attrs),
+        **GRID.coords(),
+    }
+    if kind == "ice":
+        coords["year"] = ("year", np.array([year], "i2"), {"long_name": "calendar year"})
+    return coords
+
+
 def _stored_attrs(name: str) -> dict[str, Any]:
-    attrs = ATTRS[name] | {"grid_mapping": "spatial_ref"}
+    attrs = ATTRS[name] | {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
+    if VARIABLES[name].depth > 1:
+        attrs |= {"_FillValue": VARIABLES[name].fill, "coordinates": "spatial_ref sensor"}
     if name == "tb":
         attrs["scale_factor"] = TB_STEP_K
     if name == "ice_state":  # land and ocean are the mask's, and are not stored
