@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import shutil
 import statistics
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -39,6 +41,12 @@ def _fresh(path: Path) -> Path:
     return path
 
 
+def _warmed(*folders: Path) -> None:
+    """Read the input once, so that the disk's speed is not measured."""
+    for path in (path for folder in folders for path in folder.iterdir()):
+        path.read_bytes()
+
+
 def _between(first: Any, last: Any) -> list[str]:
     """Return flags that keep out the days on which only a granule's end spills over."""
     return ["--set", f"input.periods=[[{first}, {last}]]", "--set", "input.simulated=true"]
@@ -68,10 +76,12 @@ def day(work: Path, repeats: int) -> Rows:
         flags = ["--input", source, *_between(days[0], days[-1]), "--workers", 1]
         settings = {"input.periods": [[str(days[0]), str(days[-1])]], "input.simulated": True}
         script = peers.Script(source, work / "peer.tif")
+        _warmed(source)
         with one_core():
             floor = statistics.median(timed(script.floor, day) for day in (*days, *days))
             tuned = statistics.median(timed(script.lake_pixels, day) for day in days[::2])
             plain = timed(script.whole_grid, days[0])
+            _warmed(source)
             runs = [lakeice("run", *flags, "--output", _fresh(out)) for _ in range(repeats)]
             with _cluster(work, 1) as client:
                 run = partial(li.run, source, settings=settings, quiet=True)
@@ -110,25 +120,39 @@ def mtt(work: Path, repeats: int) -> Rows:
     yield "MTT, scipy's t alone", f"{ours:.2f}, {scipy:.1f} s: {scipy / ours:.0f} x faster"
 
 
+def _script_seconds(work: Path, name: int) -> float:
+    script = peers.Script(inputs.month(work, "AMSR2"), work / f"peer-{name}.tif")
+    return sum(timed(script.lake_pixels, day) for day in inputs.MONTH[:8])
+
+
+def _machine_scaling(work: Path, repeats: int) -> float:
+    """Return what the second core gives two processes that share nothing."""
+    measure = partial(_script_seconds, work)
+    _warmed(inputs.month(work, "AMSR2"))
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        return median(lambda: 2 * measure(0) / max(pool.map(measure, (0, 1))), repeats)
+
+
 def year(work: Path, repeats: int) -> Rows:
     """One hemispheric year, and a tenth of it."""
     source, out = inputs.record(work) / "2013", work / "out"
 
     def run(workers: int, last: str = "2013-12-31") -> Usage:
         flags = ["--input", source, *_between("2013-01-01", last), "--workers", workers]
-        return _middle([lakeice("run", *flags, "--output", _fresh(out)) for _ in range(repeats)])
+        runs = []
+        for _ in range(repeats):
+            _warmed(source, work / "tb", work / "positions")
+            runs.append(lakeice("run", *flags, "--output", _fresh(out)))
+        return _middle(runs)
 
     tenth = run(2, "2013-02-05")
     with one_core():
-        pinned = run(1)
-    one, two = run(1), run(2)
-    yield (
-        "A year on one core, cold start",
-        f"{pinned.seconds:.1f} s: {pinned.seconds / 365:.3f} s a day",
-    )
-    for name, single in (("one worker", one), ("one worker on one core", pinned)):
-        speed = f"{single.seconds / two.seconds:.2f} x"
-        yield f"Two workers against {name}", f"{two.seconds:.1f}, {single.seconds:.1f} s: {speed}"
+        one = run(1)
+    two = run(2)
+    yield "A year on one core, cold start", f"{one.seconds:.1f} s: {one.seconds / 365:.3f} s a day"
+    speed = f"{two.seconds:.1f}, {one.seconds:.1f} s: {one.seconds / two.seconds:.2f} x"
+    yield "Two workers against one on one core", speed
+    yield "Two plain scripts side by side against one", f"{_machine_scaling(work, repeats):.2f} x"
     growth = f"{two.seconds / tenth.seconds:.1f} x"
     yield "36 days, 365 days", f"{tenth.seconds:.1f}, {two.seconds:.1f} s: {growth}"
     yield "Peak memory, a year", _memory(two)
@@ -153,6 +177,7 @@ def record(work: Path, repeats: int) -> Rows:
     flags = ["--config", OFFICIAL, "--input", source, "--set", "input.simulated=true"]
     names = sum(1 for _ in source.glob("*/*"))
     plan = median(lambda: lakeice("run", *flags, "-o", _fresh(out), "--dry-run").seconds, repeats)
+    _warmed(work / "tb", work / "positions")
     run = lakeice("run", *flags, "--output", out, "--workers", 2)
     maps, tasks = sum(1 for _ in out.glob("geotiff/*/*.tif")), _count_tasks(out)
     yield "The record, two workers", f"{run.seconds / 60:.1f} min for {maps:,} maps"
