@@ -30,7 +30,7 @@ def test_a_legacy_line_does_not_spoil_the_utf8_ones(tmp_path):
     ("data", "cause"),
     [
         (b"PK\x03\x04....", "spreadsheet"),
-        (gzip.compress(b"a,b"), "gzip"),
+        (gzip.compress(b"a,b", mtime=0), "gzip"),
         (b"\x89HDF\r\n", "HDF5"),
         (SAMPLE.encode() + bytes(40), "binary"),
         (SAMPLE.encode("utf-16")[:-1], "cut short"),
