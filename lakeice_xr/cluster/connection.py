@@ -104,7 +104,8 @@ def _dial(address: str) -> Client:
     from distributed import Client
 
     try:
-        return Client(address, timeout=CONNECT_TIMEOUT_S)
+        # A default client that fails to connect leaves dask's configuration pointing at it.
+        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except ValueError as error:
         raise UsageError(
             f"The scheduler address {address!r} is not of the form tcp://HOST:PORT: {error}"

@@ -41,7 +41,8 @@ class Hub:
 @contextmanager
 def _silenced() -> Iterator[None]:
     """Keep dask's log off the terminal: what matters in it reaches the user as an error."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "bokeh", "tornado")]
+    names = ("distributed", "bokeh", "tornado", "tornado.application")
+    loggers = [logging.getLogger(name) for name in names]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)

@@ -9,6 +9,7 @@ import sys
 import urllib.request
 from contextlib import closing
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 
@@ -146,6 +147,7 @@ def test_a_wrong_address_is_named(tmp_path, monkeypatch):
                 connect(settings, log_dir=tmp_path, say=print),
             ):
                 pass
+    assert dask.delayed(abs)(-3).compute() == 3  # the user's own dask work goes on
 
 
 def test_a_notebook_keeps_its_cluster_across_runs(tmp_path):
