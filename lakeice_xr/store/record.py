@@ -77,7 +77,8 @@ class Record:
             if (wanted is None or year in wanted) and (store := folder.store(kind, year)):
                 store.check(deep=False)
                 stores[year] = store
-        remedy = f"`lakeice run --output {folder.path}` makes it"
+        command = "import DIR" if folder.marker().get("imported") else "run"
+        remedy = f"`lakeice {command} --output {folder.path}` makes it"
         unfinished = [y for y in folder.unfinished(stage) if y not in stores]
         for year in unfinished:
             if wanted is not None and year in wanted:

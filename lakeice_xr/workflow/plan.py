@@ -105,7 +105,7 @@ class Plan:
             else:
                 self.notes.append(f"{year} keeps its earlier retrieval settings ({change}).")
         if fault:
-            remedy = context.command("retrieve", year)
+            remedy = "`lakeice import`" if context.imported else context.command("retrieve", year)
             raise LakeIceError(
                 f"the ice states of {year} cannot be used: {fault}. Run {remedy} first."
             )
