@@ -101,11 +101,10 @@ def _current_client() -> Client | None:
 
 
 def _dial(address: str) -> Client:
-    from distributed import Client
+    from lakeice_xr.cluster.guest import Guest
 
     try:
-        # A default client that fails to connect leaves dask's configuration pointing at it.
-        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        return Guest(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except ValueError as error:
         raise UsageError(
             f"The scheduler address {address!r} is not of the form tcp://HOST:PORT: {error}"

@@ -1,5 +1,6 @@
 """The local cluster, and clusters that someone else started."""
 
+import gc
 import os
 import re
 import signal
@@ -14,6 +15,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from lakeice_xr.cluster import connect
+from lakeice_xr.cluster.guest import Guest
 from lakeice_xr.cluster.session import start_cluster
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.settings.cluster import ClusterSettings
@@ -143,10 +145,12 @@ def test_a_wrong_address_is_named(tmp_path, monkeypatch):
         ]:
             settings = ClusterSettings(scheduler=address)
             with (
-                pytest.raises(error, match=address),
+                pytest.raises(error, match=address) as caught,
                 connect(settings, log_dir=tmp_path, say=print),
             ):
                 pass
+            assert caught.value.__cause__  # which keeps the client from being collected
+            assert {c.status for c in gc.get_objects() if type(c) is Guest} == {"closed"}
     assert dask.delayed(abs)(-3).compute() == 3  # the user's own dask work goes on
 
 

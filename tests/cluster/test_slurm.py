@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 from lakeice_xr.cli import app
 from lakeice_xr.cluster import connect
+from lakeice_xr.cluster.guest import Guest
 from lakeice_xr.cluster.session import start_cluster
 from lakeice_xr.errors import LakeIceError
 from tests.cluster.helpers import ON_SLURM, listening, on_slurm, queue, result, until
@@ -36,7 +37,7 @@ def test_jobs_are_private_and_are_replaced_when_they_retire(tmp_path):
         stranger.tls_ca_file = str(keys / "cert.pem")  # so that it is the scheduler that objects
         for where, security in [(address.replace("tls", "tcp"), None), (address, stranger)]:
             with pytest.raises(OSError):
-                Client(where, security=security, timeout=0.5, set_as_default=False)
+                Guest(where, security=security, timeout=0.5, set_as_default=False)
         cert, key = str(keys / "cert.pem"), str(keys / "key.pem")
         owner = Security(tls_ca_file=cert, tls_client_cert=cert, tls_client_key=key)
         Client(address, security=owner, set_as_default=False).close()
