@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 import io
-import pkgutil
 import signal
 import sys
 from types import FrameType
@@ -12,8 +11,12 @@ from types import FrameType
 from lakeice_xr.cli.app import app
 from lakeice_xr.errors import LakeIceError, UsageError
 
-for _module in pkgutil.iter_modules(__path__):
-    importlib.import_module(f"{__name__}.{_module.name}")
+# Each module adds its commands, and `lakeice --help` lists them in this order.
+for _module in (
+    *("demo", "run", "status", "config", "fetch", "inspect"),
+    *("series", "analysis", "mask", "plot", "cluster"),
+):
+    importlib.import_module(f"{__name__}.{_module}")
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:

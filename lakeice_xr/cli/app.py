@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from lakeice_xr._version import __version__
+
 app = typer.Typer(
     name="lakeice",
     help="Daily lake ice maps of the Northern Hemisphere from passive microwave swaths.",
@@ -15,6 +17,22 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"lakeice_xr {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
 
 Out = Annotated[Path, typer.Argument(metavar="OUT", help="An output folder.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="The output folder.")]
