@@ -44,5 +44,5 @@ def test_format_1_is_retrieved_again_without_its_granules(released):
     assert not li.run(output=out, stage="grid", years=2014, quiet=True).years
     li.run(output=out, stage="retrieve", settings={"retrieval.threshold_fraction": 0.25})
     threshold = li.open_ice(out).lakeice.at(scene.LAT, scene.LON).threshold
-    assert threshold.values.item() == pytest.approx(160.1, abs=0.1)  # from the freeze-up in the margin
+    assert threshold.values.item() == pytest.approx(160.1, abs=0.1)  # from the margin
     assert scene.stamps(out / "cache/tb") == before
