@@ -26,6 +26,7 @@ from lakeice_xr.simulate.formats.scans import with_midpoints
 from lakeice_xr.simulate.orbit import HalfOrbit
 
 MONTH = np.arange(np.datetime64("2010-11-01"), np.datetime64("2010-12-01"))
+YEAR = np.arange(np.datetime64("2013-01-01"), np.datetime64("2014-01-01"))
 FORMATS = {"AMSR-E": "ae_l2a", "AMSR2": "amsr2_l1r"}
 PERIODS = {"PM1AME": ("2002-06-04", "2011-10-03"), "GW1AM2": ("2012-07-24", "2015-12-31")}
 

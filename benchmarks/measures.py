@@ -90,13 +90,21 @@ def day(work: Path, repeats: int) -> Rows:
                 before = worker.io_counters().read_chars
                 run(_fresh(out), stage="grid")
                 read = (worker.io_counters().read_chars - before) / days.size / 1e6
-                warm = statistics.median(timed(run, _fresh(out)) for _ in range(repeats))
+                first_day = {"settings": settings | {"input.periods": [[str(days[0])] * 2]}}
+                pairs = [
+                    (timed(run, _fresh(out)), timed(run, _fresh(out), **first_day))
+                    for _ in range(repeats)
+                ]
+                warm, single = np.median(pairs, axis=0)
         yield (
             f"{sensor}: whole grid, tuned script, floor",
             f"{plain:.0f}, {tuned:.2f}, {floor:.3f} s",
         )
-        for how, seconds in (("cluster up", warm), ("cold start", _middle(runs).seconds)):
-            ours = seconds / days.size
+        for how, ours in {
+            "30 days, cold start": _middle(runs).seconds / days.size,
+            "30 days, cluster up": warm / days.size,
+            "each day after the first": (warm - single) / (days.size - 1),
+        }.items():
             ratios = (
                 f"{plain / ours:.0f} x, {tuned / ours:.1f} x faster; {ours / floor:.1f} x floor"
             )
@@ -148,8 +156,14 @@ def year(work: Path, repeats: int) -> Rows:
     tenth = run(2, "2013-02-05")
     with one_core():
         one = run(1)
+        script, days = peers.Script(source, work / "peer.tif"), inputs.YEAR[::15]
+        floor = statistics.median(timed(script.floor, day) for day in days)
+        tuned = statistics.median(timed(script.lake_pixels, day) for day in days)
     two = run(2)
-    yield "A year on one core, cold start", f"{one.seconds:.1f} s: {one.seconds / 365:.3f} s a day"
+    ours = one.seconds / inputs.YEAR.size
+    yield "2013: tuned script, floor", f"{tuned:.2f}, {floor:.3f} s"
+    ratios = f"{tuned / ours:.1f} x faster; {ours / floor:.1f} x floor"
+    yield "lakeice, 365 days on one core, cold start", f"{ours:.3f} s: {ratios}"
     speed = f"{two.seconds:.1f}, {one.seconds:.1f} s: {one.seconds / two.seconds:.2f} x"
     yield "Two workers against one on one core", speed
     yield "Two plain scripts side by side against one", f"{_machine_scaling(work, repeats):.2f} x"
