@@ -9,6 +9,8 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
+from lakeice_xr.cli import main
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -38,3 +40,17 @@ def demo_output(tmp_path_factory):
             assert done.returncode == 0, done.stderr
             printed.write_text(done.stdout)
     return out
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run the command line in this process, and return its exit status and all that it printed."""
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["lakeice", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0, "".join(capsys.readouterr())
+
+    return call

@@ -37,7 +37,8 @@ class Transient(Exception):
 
 class _Impatient(HTTPAdapter):
     def send(self, request: requests.PreparedRequest, *args: Any, **kwargs: Any) -> Any:
-        return super().send(request, *args, **kwargs | {"timeout": TIMEOUT_S})
+        kwargs["timeout"] = TIMEOUT_S
+        return super().send(request, *args, **kwargs)
 
 
 def impatient(session: requests.Session) -> requests.Session:

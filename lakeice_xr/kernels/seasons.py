@@ -204,7 +204,7 @@ def find_dates(
             why[:, i] = DID_NOT_FREEZE
             continue
         length = spells[:count, _END] - spells[:count, _START]
-        best, rival = length.argmax(), 0
+        best, rival = int(length.argmax()), 0
         for k in range(count):
             if k != best and length[k] + spells[k, _UNSEEN] > length[best]:
                 rival = max(rival, spells[k, _START_WHY], spells[k, _END_WHY])

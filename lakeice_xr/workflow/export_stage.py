@@ -14,7 +14,7 @@ import numpy as np
 
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.export.names import WATER_PERCENT, daily_name
-from lakeice_xr.files import digest, file_digest, write_bytes
+from lakeice_xr.files import digest, file_entry, remove_sidecars, write_bytes
 from lakeice_xr.grid import GRID
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.folder import Folder
@@ -75,9 +75,8 @@ class Outputs:
         for file in entries:
             (self.folder.geotiff / file).parent.mkdir(exist_ok=True)
             self.staged(file).replace(self.folder.geotiff / file)
-        for file in (*entries, *surplus):  # statistics and overviews that a GIS made of the old map
-            for suffix in (".aux.xml", ".ovr"):
-                (self.folder.geotiff / (file + suffix)).unlink(missing_ok=True)
+        for file in (*entries, *surplus):
+            remove_sidecars(self.folder.geotiff / file)
         for file in surplus:
             (self.folder.geotiff / file).unlink(missing_ok=True)
         listed |= {file: entry | {"key": self.keys[file]} for file, entry in entries.items()}
@@ -195,7 +194,7 @@ def _write_day(
 ) -> dict[str, Any]:
     if not path.exists():  # otherwise an interrupted run has made it
         write_bytes(path, _maps(domain_path, tuple(tags.items()), layout).encode(states[place]))
-    return _entry(path)
+    return file_entry(path)
 
 
 @lru_cache(maxsize=4)
@@ -213,8 +212,4 @@ def _write_water_percent(path: Path, domain_path: Path, layout: str) -> dict[str
     image = np.zeros(GRID.shape, np.uint8)
     image.flat[mask.cells] = mask.water_percent
     write_bytes(path, encode_geotiff(image, {"MASK": mask.source}, layout))
-    return _entry(path)
-
-
-def _entry(path: Path) -> dict[str, Any]:
-    return {"size": path.stat().st_size, "sha256": file_digest(path)}
+    return file_entry(path)

@@ -127,7 +127,7 @@ def _write_block(
     days = {}
     for new in gridded:
         row = values[_step(new.day)[1]]
-        source = {"tried": new.tried, "skipped": new.skipped}
+        source: dict[str, Any] = {"tried": new.tried, "skipped": new.skipped}
         if (old := kept.get(new.day)) and merit(old["sensor"], row) >= merit(
             new.sensor, new.values
         ):
@@ -137,9 +137,10 @@ def _write_block(
         key = None if new.values is None else digest(row.tobytes() + new.sensor.encode())
         days[new.day] = source | {"key": key, "sensor": new.sensor, "used": new.used}
     empty = (values == TB_FILL).all()
-    receipt = {"entry": None if empty else draft.stage_shard(path.parent, "tb", values, cells)}
-    write_sealed(path, receipt | {"days": days})
-    return receipt | {"days": days}  # type: ignore[operator]
+    entry = None if empty else draft.stage_shard(path.parent, "tb", values, cells)
+    receipt = {"entry": entry, "days": days}
+    write_sealed(path, receipt)
+    return receipt
 
 
 def _commit(context: Context, plan: TbPlan, blocks: dict[int, Receipt], staging: Path) -> None:

@@ -16,7 +16,7 @@ from lakeice_xr.analysis.seasons import Seasons
 from lakeice_xr.analysis.year_result import RULES, YearResult, result_path, year_result
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.export.date_maps import GEOTIFF_BANDS, encode_date_geotiff, write_netcdf
-from lakeice_xr.files import digest, file_digest, write_bytes, written_aside
+from lakeice_xr.files import digest, file_entry, remove_sidecars, write_bytes, written_aside
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record
 from lakeice_xr.store.schema import read_sealed, write_sealed
@@ -113,8 +113,7 @@ def _publish(folder: Folder, staging: Path, entries: Entries, made_from: dict[st
             (staging / name).replace(path)
         else:
             path.unlink(missing_ok=True)
-        for suffix in (".aux.xml", ".ovr"):  # what a GIS made of the old map
-            Path(f"{path}{suffix}").unlink(missing_ok=True)
+        remove_sidecars(path)
     write_sealed(receipt, made_from | {"files": entries})
     shutil.rmtree(staging, ignore_errors=True)
 
@@ -142,7 +141,7 @@ def _write_pixels(
     years = [result.year for result in results]
     with written_aside(staging / "pixels.nc") as aside:
         write_netcdf(aside, domain.cells, years, values, attrs | {"mask": domain.mask.source})
-    return _entry(staging, "pixels.nc")
+    return {"pixels.nc": file_entry(staging / "pixels.nc")}
 
 
 def _write_tables(staging: Path, seasons: Seasons, *results: YearResult) -> Entries:
@@ -170,9 +169,4 @@ def _write_geotiffs(
 
 def _stage(staging: Path, name: str, data: bytes) -> Entries:
     write_bytes(staging / name, data)
-    return _entry(staging, name)
-
-
-def _entry(staging: Path, name: str) -> Entries:
-    path = staging / name
-    return {name: {"size": path.stat().st_size, "sha256": file_digest(path)}}
+    return {name: file_entry(staging / name)}

@@ -1,23 +1,17 @@
 import shutil
-import sys
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 
-from lakeice_xr.cli import main
 from lakeice_xr.workflow.run import run
 from tests.analysis import records
+from tests.helpers import in_process_client
 
 
 @pytest.fixture(scope="module")
 def client():
     """A cluster in this process, which the stages pick up. It spares each test a start-up."""
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster,
-        Client(cluster) as client,
-    ):
+    with in_process_client() as client:
         yield client
 
 
@@ -41,17 +35,3 @@ def record(client, _made, tmp_path_factory):
 @pytest.fixture
 def out(record, tmp_path):
     return shutil.copytree(record, tmp_path / "out")
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys):
-    """Run the command line in this process, and return its exit status and all that it printed."""
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["lakeice", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code or 0, "".join(capsys.readouterr())
-
-    return call

@@ -4,10 +4,9 @@ import sys
 import dask
 import matplotlib
 import pytest
-from distributed import Client, LocalCluster
 
 import lakeice_xr as li
-from lakeice_xr.cli import main
+from tests.helpers import in_process_client
 from tests.viz import records
 
 matplotlib.use("agg")
@@ -27,11 +26,7 @@ def out(tmp_path_factory):
     out = tmp_path_factory.mktemp("viz") / "out"
     settings = {"region.bbox": records.BBOX, "phenology.onset_percent": 20.0}
     records.write_cube(out, records.FIRST, records.LAST, records.tb, records.sensor, **settings)
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster,
-        Client(cluster),
-    ):
+    with in_process_client():
         li.run(output=out, stage="retrieve", settings=records.RETRIEVAL, quiet=True)
         li.run(output=out, stage="phenology", quiet=True)
     return out
@@ -57,17 +52,3 @@ def ice(out):
 @pytest.fixture(scope="session")
 def cube(out):
     return li.open_cube(out)
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys):
-    """Run the command line in this process, and return its exit status and all that it printed."""
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["lakeice", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code or 0, "".join(capsys.readouterr())
-
-    return call

@@ -1,22 +1,16 @@
 import shutil
-import sys
 
 import pytest
-from distributed import Client, LocalCluster
 
 import lakeice_xr as li
-from lakeice_xr.cli import main
+from tests.helpers import in_process_client
 from tests.workflow import scene
 
 
 @pytest.fixture(scope="module", autouse=True)
 def client():
     """A cluster in this process, which `li.run` picks up. It spares each test a start-up."""
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster,
-        Client(cluster) as client,
-    ):
+    with in_process_client() as client:
         yield client
 
 
@@ -48,17 +42,3 @@ def out(clean, source, tmp_path):
     out = shutil.copytree(clean, tmp_path / "out")
     assert not li.run(source, out, stage="grid", quiet=True).years
     return out
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys):
-    """Run the command line in this process, and return its exit status and all that it printed."""
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["lakeice", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code or 0, "".join(capsys.readouterr())
-
-    return call

@@ -216,3 +216,9 @@ def test_untimed_swaths_of_one_day_all_count_and_a_copy_does_not(tmp_path):
     summary = li.run(tmp_path / "in", tmp_path / "out", bbox=scene.BBOX, stage="grid", quiet=True)
     assert [Path(path).name for path in summary.skipped] == [paths[0].name]
     assert 160 < li.open_cube(tmp_path / "out").tb[0, ROW, COL] < 180
+
+
+def test_the_version_is_printed(cli):
+    status, printed = cli("--version")
+    assert status == 0
+    assert li.__version__ in printed
