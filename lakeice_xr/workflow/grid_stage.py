@@ -124,7 +124,7 @@ def _write_block(
         pixels = 0 if row is None else int(np.count_nonzero(row != TB_FILL))
         return (-sensors.index(sensor) if sensor and pixels else -len(sensors), pixels)
 
-    days = {}
+    days: dict[str, Any] = {}
     for new in gridded:
         row = values[_step(new.day)[1]]
         source: dict[str, Any] = {"tried": new.tried, "skipped": new.skipped}

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 
 import lakeice_xr as li
 from lakeice_xr.mask import select_pixels
 from lakeice_xr.simulate import Radiometer, Scene, cover_from_dates
 from lakeice_xr.simulate.formats import FORMATS, write_granule
 from lakeice_xr.store.record import Record
+from tests.helpers import in_process_client
 
 LAKE, FIRST, LAST = "ladoga", "2004-01-01", "2004-03-25"
 ICE_ON, ICE_OFF = np.datetime64("2004-01-28"), np.datetime64("2004-02-27")
@@ -56,11 +56,7 @@ def retrieved(tmp_path_factory):
         return made[format, sensor]
 
     quietly = {"quiet": True, "strict": True}
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster,
-        Client(cluster),
-    ):
+    with in_process_client():
         yield retrieve
 
 
