@@ -172,7 +172,8 @@ def _read_years(
         done.years.extend(sorted(step.year for step in driver.run(steps)))
         if dates:
             locks.take("phenology", brief=True)
-            driver.run([Step("phenology", 0, partial(phenology_job, context))])
+            if driver.run([Step("phenology", 0, partial(phenology_job, context))]):
+                done.notes.append(f"The ice dates and trends are in {folder.phenology}.")
 
 
 def _files_key(files: dict[date, Path]) -> str:

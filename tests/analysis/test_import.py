@@ -71,7 +71,8 @@ def test_a_strangers_archive_and_its_updates(client, stranger, tmp_path, cli):
     assert "4 exported files are whole" in verify(out)
 
     shutil.copy(archive / daily_name("2011-10-03"), broken)
-    assert import_archive(archive, out, quiet=True).years == [2011]
+    done = import_archive(archive, out, quiet=True)
+    assert done.years == [2011] and f"trends are in {out / 'phenology'}" in str(done)
     assert Record.open(out, "ice").days.size == 2
     assert import_archive(archive, out, quiet=True).years == []
     Folder(out).staging("retrieve", 2011).mkdir()  # as a kill during the last step leaves it
