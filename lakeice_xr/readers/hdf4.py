@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import ctypes
-import os
-import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from io import FileIO
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lakeice_xr.arrays import Array
+from lakeice_xr.readers.hdf4_contents import Contents
 from lakeice_xr.readers.opening import HDF4, Unusable, check_shape, guarded, missing, unwrap
 from lakeice_xr.readers.scans import Rows
 
@@ -21,42 +20,13 @@ if TYPE_CHECKING:
 
 #: The format's codes for its types of number.
 _TYPES = {5: "f4", 6: "f8", 20: "i1", 21: "u1", 22: "i2", 23: "u2", 24: "i4", 25: "u4"}
-_DESCRIPTOR = np.dtype([("tag", ">u2"), ("ref", ">u2"), ("offset", ">i4"), ("length", ">i4")])
-_UNUSED_TAG = 1
 
 
 @contextmanager
 def opened(path: str) -> Iterator[File]:
     """Open a granule, and release every handle afterwards."""
     with guarded(path, "an HDF4", HDF4) as plain, ExitStack() as stack:
-        _check_whole(plain)
         yield File(plain, stack)
-
-
-def _check_whole(path: str) -> None:
-    """Refuse a file that ends before its own table of contents says.
-
-    The library keeps a file that it failed on open, and would then fail on its replacement too.
-    """
-    with Path(path).open("rb", buffering=0) as file:
-        size = os.fstat(file.fileno()).st_size
-        blocks: dict[int, bytes] = {}
-        offset = len(HDF4)
-        while offset:
-            if offset in blocks or offset + 6 > size:
-                raise Unusable("the file is cut short or damaged")
-            file.seek(offset)
-            count, following = struct.unpack(">HI", file.read(6))
-            size_needed = count * _DESCRIPTOR.itemsize
-            blocks[offset] = file.read(size_needed)
-            if len(blocks[offset]) < size_needed or not count:
-                raise Unusable("the file is cut short or damaged")
-            offset = following
-    table = np.frombuffer(b"".join(blocks.values()), _DESCRIPTOR)
-    table = table[table["tag"] != _UNUSED_TAG]
-    end = (table["offset"].astype(np.int64) + table["length"]).max(initial=0)
-    if end > size:
-        raise Unusable(f"the file is cut short, at {size:,} of {end:,} bytes")
 
 
 def _if_there() -> suppress:
@@ -75,6 +45,7 @@ class File:
         from pyhdf.VS import VS
 
         self._stack = stack
+        self._contents = Contents(stack.enter_context(FileIO(path)))
         self.sd = SD(path)
         stack.callback(self.sd.end)
         hdf = HDF(path)
@@ -110,6 +81,21 @@ class File:
             raise missing(name)
         return data
 
+    def rows(self, data: SDS) -> Rows:
+        """Return a reader of ranges of scans. A compressed array is unpacked whole, and once."""
+        _, _, (count, width), kind, _ = data.info()
+        if plain := self._contents.plain_rows(data.ref(), count, width, np.dtype(_TYPES[kind])):
+            return plain
+        with _if_there():
+            if data.getcompress()[0]:
+                return data.get().__getitem__
+
+        def read(scans: slice) -> Array:
+            wanted = range(count)[scans]
+            return data.get([wanted.start, 0], [len(wanted), width], [wanted.step, 1])
+
+        return read
+
     def column(self, name: str, count: int) -> Array | None:
         """Return a field with one value per scan, which HDF-EOS keeps as a table."""
         if reference := self._vs.find(name):
@@ -141,20 +127,6 @@ def shape(data: SDS) -> list[int]:
     """Return an array's declared shape."""
     lengths = data.info()[2]
     return lengths if isinstance(lengths, list) else [lengths]
-
-
-def rows(data: SDS) -> Rows:
-    """Return a reader of ranges of scans. A compressed array is unpacked whole, and once."""
-    with _if_there():
-        if data.getcompress()[0]:
-            return data.get().__getitem__
-    count, width = shape(data)
-
-    def read(scans: slice) -> Array:
-        wanted = range(count)[scans]
-        return data.get([wanted.start, 0], [len(wanted), width], [wanted.step, 1])
-
-    return read
 
 
 def attribute(owner: SD | SDS, *spellings: str, default: Any = None) -> Any:

@@ -33,9 +33,9 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
         offset = hdf4.attribute(tb, "OFFSET", "add_offset", default=327.68)
         stored = Stored(
             _time(file, count),
-            hdf4.rows(file.array("Latitude", count, AMSR_SAMPLES)),
-            hdf4.rows(file.array("Longitude", count, AMSR_SAMPLES)),
-            hdf4.rows(tb),
+            file.rows(file.array("Latitude", count, AMSR_SAMPLES)),
+            file.rows(file.array("Longitude", count, AMSR_SAMPLES)),
+            file.rows(tb),
             Packing(float(str(np.float32(scale))), float(str(np.float32(offset))), (-32768,)),
             good=_good(file, count),
             first_sample=selection.edge_samples,

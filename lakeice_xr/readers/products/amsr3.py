@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lakeice_xr.arrays import Array
-from lakeice_xr.readers import hdf5
+from lakeice_xr.readers import hdf5, inflating
 from lakeice_xr.readers.base import Granule, Name, Selection, Swath
 from lakeice_xr.readers.opening import missing
 from lakeice_xr.readers.passes import of_pass
@@ -36,15 +36,16 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
     with hdf5.opened(granule.path) as file:
         tb = hdf5.dataset(file, name, None, AMSR_SAMPLES)
         count = tb.shape[0]
-        lat = hdf5.dataset(file, f"Latitude_{point}", *tb.shape).__getitem__
-        lon = hdf5.dataset(file, f"Longitude_{point}", *tb.shape).__getitem__
+        lat = inflating.rows(hdf5.dataset(file, f"Latitude_{point}", *tb.shape))
+        lon = inflating.rows(hdf5.dataset(file, f"Longitude_{point}", *tb.shape))
+        values = inflating.rows(tb)
         quality = hdf5.optional(file, f"{name}_Quality", *tb.shape)
         scan_flag = hdf5.optional(file, "ScanDataQuality", count)
 
         def unflagged(rows: slice) -> Array:
             if quality is None:
-                return tb[rows]
-            return np.where(quality[rows].astype("u1") & BAD_SAMPLE, np.uint16(FILL), tb[rows])
+                return values(rows)
+            return np.where(quality[rows].astype("u1") & BAD_SAMPLE, np.uint16(FILL), values(rows))
 
         scale = float(hdf5.attribute(tb, "scale_factor", 0.01 if tb.dtype.kind != "f" else 1))
         time = _time(file, count)

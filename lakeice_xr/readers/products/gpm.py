@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lakeice_xr.arrays import Array
-from lakeice_xr.readers import hdf5
+from lakeice_xr.readers import hdf5, inflating
 from lakeice_xr.readers.base import MARGIN, Granule, Name, Selection, Swath
 from lakeice_xr.readers.opening import Unusable, Vacant
 from lakeice_xr.readers.passes import of_pass
@@ -60,19 +60,20 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
         count, width = tc.shape[:2]
         if not count * width:
             raise Vacant("it holds no scans")
-        lat = hdf5.dataset(file, f"{group}/Latitude", count, width).__getitem__
-        lon = hdf5.dataset(file, f"{group}/Longitude", count, width).__getitem__
+        lat = inflating.rows(hdf5.dataset(file, f"{group}/Latitude", count, width))
+        lon = inflating.rows(hdf5.dataset(file, f"{group}/Longitude", count, width))
         time = from_fields(
             *(hdf5.dataset(file, f"{group}/ScanTime/{name}", count)[...] for name in TIME_FIELDS)
         )
-        quality = hdf5.dataset(file, f"{group}/Quality", count, width)
+        quality = inflating.rows(hdf5.dataset(file, f"{group}/Quality", count, width))
+        values = inflating.rows(tc)
         north, east = (
             np.full(count, np.nan) if data is None else data[...]
             for data in (hdf5.optional(file, f"{group}/SCstatus/{name}", count) for name in TRACK)
         )
 
         def unflagged(rows: slice) -> Array:
-            code, every = quality[rows], tc[rows]
+            code, every = quality(rows), values(rows)
             tb = every[..., channel].astype(np.float32)
             if (flagged := code < 0).any():
                 tb[flagged] = _spared(code[flagged], every[flagged], channel, granule.sensor)

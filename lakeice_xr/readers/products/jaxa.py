@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lakeice_xr.arrays import Array
-from lakeice_xr.readers import hdf5
+from lakeice_xr.readers import hdf5, inflating
 from lakeice_xr.readers.base import Granule, Name, Selection, Swath
 from lakeice_xr.readers.opening import Unusable
 from lakeice_xr.readers.passes import of_pass
@@ -48,12 +48,12 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
         time = from_tai93(hdf5.dataset(file, "Scan Time", count)[...])
         packing = Packing(float(hdf5.attribute(tb, "SCALE FACTOR", 0.01)), 0, (0, 65534, 65535))
         first, locate = (0, _odd_footprints) if resampled else _coregistration(file)
-        lat_rows, lon_rows = lat.__getitem__, lon.__getitem__
+        lat_rows, lon_rows = inflating.rows(lat), inflating.rows(lon)
         stored = Stored(
             time,
             lat_rows,
             lon_rows,
-            tb.__getitem__,
+            inflating.rows(tb),
             packing,
             wanted=letter != "B" or of_pass(granule, selection, time, lat_rows, lon_rows),
             columns=slice(first, None, 2),
