@@ -62,41 +62,41 @@ def _smoothed(places: Array, image: Array, weights: Array) -> Array:
     return found
 
 
-def _intercepts(
-    places: Array,
-    share: Array,
-    tb: Array,
-    bin_cells: int,
-    slots: Array,
-    around: Array,
-    weights: Array,
-) -> Array:
+def _slots_at(places: Array, slots: Array, bin_cells: int) -> Array:
+    """Return the value of `slots`, a map of square bins, at each place or at the nearest edge."""
+    found, last = np.empty(places.shape[1], np.int32), len(slots) - 1.0
+    for i in range(found.size):
+        y, x = places[0, i] / bin_cells, places[1, i] / bin_cells
+        found[i] = slots[np.uint32(min(max(y, 0.0), last)), np.uint32(min(max(x, 0.0), last))]
+    return found
+
+
+def _intercepts(slot: Array, share: Array, tb: Array, around: Array, weights: Array) -> Array:
     """Return Tb at a share of 0 on a weighted line through the samples, for each row of `around`.
 
-    `slots` numbers the bins that matter, from 1. A row of `around` lists the slots that count, by
-    `weights`. The result is NaN where the samples lie too far from land for their spread.
+    `slot` numbers each sample's bin. A row of `around` lists the bins that count, by `weights`.
+    The result is NaN where the samples lie too far from land for their spread.
     """
     sums = np.zeros((around.max() + 1, 5))
     for i in range(tb.size):
-        f = np.float64(share[i])
+        f, own = np.float64(share[i]), np.uint32(slot[i])
         if not np.isnan(f):
-            slot = slots[int(places[0, i]) // bin_cells, int(places[1, i]) // bin_cells]
             weight = (1.02 - f) ** 2
-            sums[slot, 0] += weight
-            sums[slot, 1] += weight * f
-            sums[slot, 2] += weight * f * f
-            sums[slot, 3] += weight * tb[i]
-            sums[slot, 4] += weight * f * tb[i]
+            sums[own, 0] += weight
+            sums[own, 1] += weight * f
+            sums[own, 2] += weight * f * f
+            sums[own, 3] += weight * tb[i]
+            sums[own, 4] += weight * f * tb[i]
     land = np.full(len(around), np.nan)
     for i in range(len(around)):
         w = wf = wff = wt = wft = 0.0
         for k in range(weights.size):
-            slot = around[i, k]
-            w += weights[k] * sums[slot, 0]
-            wf += weights[k] * sums[slot, 1]
-            wff += weights[k] * sums[slot, 2]
-            wt += weights[k] * sums[slot, 3]
-            wft += weights[k] * sums[slot, 4]
+            own = np.uint32(around[i, k])
+            w += weights[k] * sums[own, 0]
+            wf += weights[k] * sums[own, 1]
+            wff += weights[k] * sums[own, 2]
+            wt += weights[k] * sums[own, 3]
+            wft += weights[k] * sums[own, 4]
         if w > 0:
             mean, spread = wf / w, wff / w - (wf / w) ** 2
             intercept = wt / w - mean * (wft / w - mean * wt / w) / (spread + RIDGE)
@@ -105,10 +105,8 @@ def _intercepts(
     return land
 
 
-_F8, _PLACES = _given(types.f8), _given(types.f8, 2)
+_F8, _PLACES, _SLOTS = _given(types.f8), _given(types.f8, 2), _given(types.i4, 2)
 places = kernel(_places, (_F8, _F8, _F8, _PLACES, types.f8))
 smoothed = kernel(_smoothed, (_PLACES, _given(types.u1, 2), _given(types.f4, 2)))
-intercepts = kernel(
-    _intercepts,
-    (_PLACES, *[_given(types.f4)] * 2, types.intp, *[_given(types.i4, 2)] * 2, _F8),
-)
+slots_at = kernel(_slots_at, (_PLACES, _SLOTS, types.intp))
+intercepts = kernel(_intercepts, (_given(types.i4), *[_given(types.f4)] * 2, _SLOTS, _F8))

@@ -16,19 +16,24 @@ def _flagged(lat: NDArray[Any], lon: NDArray[Any], table: NDArray[np.bool_]) -> 
 
     Longitudes run from -180 to 360. Fills and NaN are never flagged.
     """
-    rows, columns = table.shape
-    per_degree = columns / 360
-    found = np.empty(lat.size, np.intp)
-    count = 0
-    for i in range(lat.shape[0]):
-        for j in range(lat.shape[1]):
-            north, east = lat[i, j], lon[i, j]
-            if -90 <= north <= 90 and -180 <= east <= 360:
-                row = min(int((north + 90) * per_degree), rows - 1)
-                column = int((east + 180) * per_degree)
-                if table[row, column if column < columns else column - columns]:
-                    found[count] = i * lat.shape[1] + j
-                    count += 1
+    (scans, width), flags = lat.shape, table.ravel()
+    last_row, columns = np.int32(table.shape[0] - 1), np.int32(table.shape[1])
+    per_degree = np.float32(columns / 360)
+    north, east = np.empty(width, np.float32), np.empty(width, np.float32)
+    boxes, found, count = np.empty(width, np.int32), np.empty(lat.size, np.intp), np.uint64(0)
+    for i in range(scans):
+        for j in range(width):
+            north[j], east[j] = lat[i, j], lon[i, j]
+        for j in range(width):  # in 32 bits and without a branch, this loop is vectorised
+            real = (abs(north[j]) <= 90) & (east[j] >= -180) & (east[j] <= 360)
+            row = min(np.int32((north[j] + np.float32(90)) * per_degree), last_row)
+            column = np.int32((east[j] + np.float32(180)) * per_degree)
+            column = column if column < columns else np.int32(column - columns)
+            boxes[j] = np.int32(row * columns + column) if real else np.int32(-1)
+        for j in range(width):
+            if boxes[j] >= 0 and flags[np.uint32(boxes[j])]:
+                found[count] = i * width + j
+                count += np.uint64(1)
     return found[:count].copy()
 
 

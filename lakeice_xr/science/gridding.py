@@ -42,11 +42,11 @@ def idw(
         reduce_data=False,  # it has lost data on polar grids
         segments=1,
     )
-    index, distance = index.reshape(-1, neighbours), distance.reshape(-1, neighbours)
-    weight = 1 / np.square(np.maximum(distance, min_distance_m))
-    total = weight.sum(axis=1)
+    index, weight = index.reshape(-1, neighbours).astype(np.intp), distance.reshape(-1, neighbours)
+    np.reciprocal(np.square(weight.clip(min_distance_m, out=weight), out=weight), out=weight)
+    total = np.einsum("ij->i", weight)
     for mean, field in zip(gridded, fields, strict=True):
         values = np.append(field[used], 0)  # a missing neighbour comes last, and weighs nothing
         with np.errstate(invalid="ignore"):
-            mean[reached] = np.einsum("ij,ij->i", weight, values[index]) / total
+            mean[reached] = np.einsum("ij,ij->i", weight, values.take(index)) / total
     return gridded

@@ -28,7 +28,7 @@ class NearLakes:
 
     def _mark(self, lon: Array, lat: Array, reach_km: float) -> None:
         rows, columns = self.table.shape
-        reach = reach_km / KM_PER_DEGREE + 1e-4  # and the rounding of positions to float32
+        reach = reach_km / KM_PER_DEGREE + 2e-4  # and the look-up's rounding, in float32
         ratio = np.sin(np.radians(reach)) / np.cos(np.radians(lat))
         across = np.where(ratio < 1, np.degrees(np.arcsin(np.minimum(ratio, 1))), 180)
         south, north = (self._box(np.clip(lat + d, -90, 90) + 90) for d in (-reach, reach))

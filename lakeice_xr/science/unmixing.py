@@ -83,15 +83,20 @@ class Unmixer:
     def _share(self, places: Array) -> Array:
         return footprints.smoothed(places, self._water, self._weights) / np.float32(100)  # type: ignore[no-any-return]
 
-    def survey(self, lon: Array, lat: Array, tb: Array) -> tuple[Array, Array]:
-        """Return each sample's share of water, and the land's Tb at each pixel, NaN if unseen."""
+    def survey(
+        self, lon: Array, lat: Array, tb: Array, close: Array | slice = slice(None)
+    ) -> tuple[Array, Array]:
+        """Return the `close` samples' share of water, and each pixel's land Tb, NaN if unseen."""
         lat, lon = (np.ascontiguousarray(values, np.float64) for values in (lat, lon))
         places = footprints.places(lat, lon, *_projection(), GRID.size / 2)
-        share, tb = self._share(places), np.ascontiguousarray(tb, np.float32)
-        land = footprints.intercepts(
-            places, share, tb, self._bin, self._slots, self._around, self._bin_weights
-        )
-        return np.nan_to_num(share, copy=False), land[self._anchor]
+        slot, share = footprints.slots_at(places, self._slots, self._bin), np.zeros(tb.size, "f4")
+        needed = slot > 0
+        needed[close] = True
+        index = np.flatnonzero(needed)
+        share[index] = found = self._share(places.take(index, axis=1))
+        samples = slot[index], found, tb[index].astype("f4", copy=False)
+        land = footprints.intercepts(*samples, self._around, self._bin_weights)
+        return np.nan_to_num(share[close]), land[self._anchor]
 
     def lake(self, tb: Array, share: Array, land: Array) -> Array:
         """Return `lake_tb` of the pixels, NaN where most of a footprint's water is the sea's."""
@@ -109,7 +114,7 @@ def _gaussian(footprint_km: float) -> Array:
     """Return a footprint's weights along one axis (place within the cell, offset in cells)."""
     # A cell's percent is already a mean over its width, whose variance is 1/12.
     variance = max((footprint_km / _CELL_KM) ** 2 / (8 * np.log(2)) - 1 / 12, 0.1)
-    reach = max(int(np.ceil(3 * np.sqrt(variance) - 0.5)), 1)
+    reach = max(int(np.ceil(2.9 * np.sqrt(variance) - 0.5)), 1)
     within = (np.arange(_STEPS_IN_CELL) + 0.5) / _STEPS_IN_CELL - 0.5
     weights = np.exp(-np.square(np.arange(-reach, reach + 1) - within[:, None]) / (2 * variance))
     return (weights / weights.sum(1, keepdims=True)).astype(np.float32)  # type: ignore[no-any-return]

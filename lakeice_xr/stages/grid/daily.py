@@ -66,9 +66,9 @@ def _grid(samples: Samples, domain_path: Path, settings: GriddingSettings) -> di
     unmixer = _unmixer(domain_path, samples.footprint_km)
     if unmixer is None:
         return {"tb": resample(lon, lat, [tb])[0]}
-    share, land = unmixer.survey(lon, lat, tb)
     close = _near_pixels(domain_path, samples.radius_km)(lat, lon)
-    tb, share = resample(lon[close], lat[close], [tb[close], share[close]])
+    share, land = unmixer.survey(lon, lat, tb, close)
+    tb, share = resample(lon[close], lat[close], [tb[close], share])
     land[np.isnan(tb)] = np.nan
     lake = unmixer.lake(tb, share, land)
     return {"tb": tb, "tb_lake": lake, "tb_land": land, "footprint_water": share}
