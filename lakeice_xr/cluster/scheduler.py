@@ -10,12 +10,19 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import dask.config
 from distributed import Client, Scheduler, SchedulerPlugin, Security, SpecCluster
 from tornado.web import Application, RequestHandler
 
 from lakeice_xr.cluster.connection import Say
 from lakeice_xr.cluster.worker import LOOPBACK
 from lakeice_xr.errors import LakeIceError
+
+#: As on the workers: dask's own would keep the driver busy while it waits.
+_SLOW_CLOCKS = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+}
 
 
 class _Arrivals(SchedulerPlugin):
@@ -63,9 +70,10 @@ def scheduler(tls: bool, options: dict[str, Any]) -> Iterator[Hub]:
     with ExitStack() as stack:
         stack.enter_context(_silenced())
         try:
-            cluster = SpecCluster(
-                scheduler={"cls": Scheduler, "options": options}, security=security
-            )
+            with dask.config.set(_SLOW_CLOCKS):
+                cluster = SpecCluster(
+                    scheduler={"cls": Scheduler, "options": options}, security=security
+                )
         except RuntimeError as error:
             raise LakeIceError(
                 f"The dask scheduler did not start: {error.__cause__ or error}. "

@@ -37,6 +37,9 @@ WORKER_ENVIRONMENT = {
     # Workers hold no results that they could spill, so a paused one would never resume.
     "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    # By default these wake the event loop 50 and 2 times a second, and interrupt the task.
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "2s",
 }
 
 

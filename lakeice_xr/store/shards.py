@@ -43,6 +43,11 @@ def depth(variable: Variable) -> int:
     return BLOCK_DAYS if variable.dim == "time" else 1
 
 
+def block_and_step(day: str) -> tuple[int, int]:
+    """Return which of its year's shards holds an ISO date, and where."""
+    return divmod(int((np.datetime64(day) - np.datetime64(day[:4], "D")).astype(int)), BLOCK_DAYS)
+
+
 def tail_checksum(shard: bytes) -> int:
     """Return the number by which `decode` recognises a shard without reading all of it."""
     return int(google_crc32c.value(shard[-_TAIL_BYTES:-4]))

@@ -42,10 +42,10 @@ def test_a_hemispheric_year_is_planned_from_names_alone(tmp_path, monkeypatch):
     assert max(len(pickle.dumps(node)) for node in tasks.values()) < 10_000
 
 
-def test_the_later_stages_take_a_task_a_day_and_a_few_more(out):
+def test_the_later_stages_take_a_few_tasks_a_block(out):
     context = Context.load(None, {"output": out})
     assert len(graph(retrieve_job(context, 2014, force=True))) == 1 + 12 + 1
-    assert len(graph(export_job(context, 2014, force=True))) == 31 + 1
+    assert len(graph(export_job(context, 2014, force=True))) == 4 + 1
 
 
 def test_opening_reads_no_shard_and_a_pixel_is_never_dense(clean, monkeypatch):

@@ -8,7 +8,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
 from lakeice_xr.store.receipts import Listed, file_entry, read_receipt, write_receipt
 from lakeice_xr.store.record import Span
+from lakeice_xr.store.shards import block_and_step
 from lakeice_xr.store.year import YearStore
 
 #: Stands in for a year in the receipt and the staging folder of the ancillary file.
@@ -33,6 +34,8 @@ ANCILLARY = "water_percent"
 #: Sizes as measured: of a whole map by layout, and what a cropped map takes beyond its share.
 _MAP_BYTES = {"strips": 945e3, "tiled": 350e3, "cog": 480e3}
 _HEADER_BYTES = 7e3
+#: A task costs dask about half as much as a map costs to write.
+_MAPS_PER_TASK = 8
 
 
 @dataclass(frozen=True)
@@ -161,30 +164,33 @@ def export_job(context: Context, year: int, force: bool = False) -> Job | None:
     _require_ours(outputs, files)
     outputs.staging.mkdir(parents=True, exist_ok=True)
 
-    months = defaultdict(list)
+    blocks = defaultdict(list)
     for day in sorted(ice.days):
         if daily_name(day) in files:
-            months[day[:7]].append(day)
+            blocks[block_and_step(day)[0]].append(day)
     tags, export = _tags(context, ice), context.settings.export
     method = {"METHOD": ice.method or "imported"}
     domain_path = context.folder.domain_path(ice.manifest["domain"])
-    tasks = {}
-    for days in months.values():
+    tasks = []
+    for days in blocks.values():
         span = Span.of({year: ice}, "ice_state", np.array(days, "datetime64[D]"))
         states = task("load_ice", _load_states, span, domain_path)
-        for place, day in enumerate(days):
-            path = outputs.staged(daily_name(day))
-            tasks[daily_name(day)] = task(
-                "geotiff", _write_day, path, states, place, domain_path, tags[day] | method, export
-            )
+        maps = [
+            _Map(daily_name(day), outputs.staged(daily_name(day)), place, tags[day] | method)
+            for place, day in enumerate(days)
+        ]
+        tasks += [
+            task("geotiff", _write_maps, maps[i : i + _MAPS_PER_TASK], states, domain_path, export)
+            for i in range(0, len(maps), _MAPS_PER_TASK)
+        ]
 
-    def finish(done: list[Listed]) -> None:
+    def finish(done: list[dict[str, Listed]]) -> None:
         if not (style := context.folder.geotiff / STYLE).exists():  # or it may be the user's own
             write_bytes(outputs.staging / STYLE, qgis_style())
             (outputs.staging / STYLE).replace(style)
-        outputs.publish(dict(zip(tasks, done, strict=True)))
+        outputs.publish({file: entry for part in done for file, entry in part.items()})
 
-    return Job(list(tasks.values()), finish)
+    return Job(tasks, finish)
 
 
 def ancillary_job(context: Context, locks: Locks, force: bool = False) -> Job | None:
@@ -218,17 +224,21 @@ def _load_states(span: Span, domain_path: Path) -> Array:
     return span.read(load_domain(domain_path).cells).T.astype(np.uint8, order="C")
 
 
-def _write_day(
-    path: Path,
-    states: Array,
-    place: int,
-    domain_path: Path,
-    tags: dict[str, str],
-    export: ExportSettings,
-) -> Listed:
-    if not path.exists():  # otherwise an interrupted run has made it
-        write_bytes(path, _maps(domain_path, tuple(tags.items()), export).encode(states[place]))
-    return file_entry(path)
+class _Map(NamedTuple):
+    file: str
+    staged: Path
+    place: int
+    """Among the days of its block's states."""
+    tags: dict[str, str]
+
+
+def _write_maps(
+    maps: list[_Map], states: Array, domain_path: Path, export: ExportSettings
+) -> dict[str, Listed]:
+    for _, path, place, tags in maps:
+        if not path.exists():  # otherwise an interrupted run has made it
+            write_bytes(path, _maps(domain_path, tuple(tags.items()), export).encode(states[place]))
+    return {one.file: file_entry(one.staged) for one in maps}
 
 
 @lru_cache(maxsize=4)

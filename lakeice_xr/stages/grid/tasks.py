@@ -23,7 +23,7 @@ from lakeice_xr.store import draft
 from lakeice_xr.store.documents import Entry, Source
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.schema import read_sealed, shard_name, write_sealed
-from lakeice_xr.store.shards import BLOCK_DAYS
+from lakeice_xr.store.shards import BLOCK_DAYS, block_and_step
 from lakeice_xr.store.year import SOURCES, Shard
 from lakeice_xr.variables import VARIABLES
 
@@ -89,15 +89,10 @@ def grid_job(context: Context, plans: list[TbPlan], review: Callable[[], None]) 
     return Job(list(tasks.values()), finish)
 
 
-def _step(day: str) -> tuple[int, int]:
-    """Return a day's block, and its place in the block."""
-    return divmod(int((np.datetime64(day) - np.datetime64(day[:4], "D")).astype(int)), BLOCK_DAYS)
-
-
 def _by_block(plan: TbPlan) -> dict[int, list[str]]:
     blocks = defaultdict(list)
     for day in plan.days:
-        blocks[_step(day)[0]].append(day)
+        blocks[block_and_step(day)[0]].append(day)
     return blocks
 
 
@@ -144,7 +139,7 @@ def _write_block(
 
     days: dict[str, Source] = {}
     for new in gridded:
-        step, source, old = _step(new.day)[1], new.source, kept.get(new.day)
+        step, source, old = block_and_step(new.day)[1], new.source, kept.get(new.day)
         ours = merit(source["sensor"], new.values.get("tb"))
         if old and merit(old["sensor"], values["tb"][step]) >= ours:
             tried = sorted({*old["tried"], *source["tried"]})
