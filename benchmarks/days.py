@@ -58,16 +58,20 @@ def _against_script(bench: Bench, format: str, lake: str | None) -> tuple[str, s
     def ours(days: Array) -> float:
         return timed(_run, bench.fresh(), source, days, lake)
 
+    def peer(way: Callable[[np.datetime64], None]) -> float:
+        return statistics.median(timed(way, day) for day in days[::3])
+
     inputs.warm(source)
-    floor = statistics.median(timed(script.floor, day) for day in days[::3])
-    tuned = statistics.median(timed(script.lake_pixels, day) for day in days[::3])
+    floor = peer(script.floor)
     ours(days[:1])
-    found = sorted(_further(ours, days) for _ in range(bench.repeats))
-    middle = statistics.median(found)
+    # In turns, since a shared machine's speed drifts.
+    turns = [(peer(script.lake_pixels), _further(ours, days)) for _ in range(bench.repeats)]
+    tuned, further = np.median(turns, axis=0)
+    ratios = [theirs / own for theirs, own in turns]
     return (
         f"A further day on one core: {_title(format, lake)}",
-        f"{middle:.3f} s ({found[0]:.3f} to {found[-1]:.3f}); tuned script {tuned:.2f} s, "
-        f"{tuned / middle:.1f} x; floor {floor:.3f} s",
+        f"{further:.3f} s; tuned script {tuned:.2f} s, {statistics.median(ratios):.1f} x "
+        f"({min(ratios):.1f} to {max(ratios):.1f}); floor {floor:.2f} s",
     )
 
 
