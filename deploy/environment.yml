@@ -38,3 +38,5 @@ dependencies:
   - typer>=0.16
   - xarray>=2025.7
   - zarr>=3.1
+  - pip:
+      - deflate>=0.7

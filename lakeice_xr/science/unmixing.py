@@ -55,10 +55,10 @@ class Unmixer:
 
     def _anchors(self, cells: Array) -> Array:
         """Return the bin at which each pixel's land is found: its own, or the nearest shore's."""
-        starts = np.arange(0, GRID.size, self._bin)
-        total = np.add.reduceat(self._water, starts, 1, np.int32)
-        land = np.add.reduceat(total, starts, 0) < 50 * self._bin**2
-        side = starts.size
+        water, size = np.pad(self._water, (0, -GRID.size % self._bin)), self._bin
+        bands = water.reshape(-1, size, len(water)).sum(1, np.uint16)
+        land = sum(bands[:, col::size].astype(np.int32) for col in range(size)) < 50 * size**2
+        side = len(bands)
         own, back = np.unique(
             cells // GRID.size // self._bin * side + cells % GRID.size // self._bin,
             return_inverse=True,

@@ -100,20 +100,25 @@ class Domain:
             write_bytes(path, buffer.getvalue())
 
 
+@lru_cache(maxsize=2)
+def _unpacked(data: bytes) -> Domain:
+    with np.load(io.BytesIO(data)) as saved:
+        text = json.loads(saved["text"].tobytes())
+        mask = Mask(
+            cells=saved["cells"],
+            water_percent=saved["water_percent"],
+            lake_id=saved["lake_id"],
+            names=dict(text["names"]),
+            ocean=np.unpackbits(saved["ocean"]).view(bool).reshape(GRID.shape),
+            source=text["source"],
+            water=saved.get("water"),
+        )
+        return Domain(mask, saved["selected"])
+
+
 def _read(path: Path) -> Domain:
     try:
-        with np.load(io.BytesIO(path.read_bytes())) as saved:
-            text = json.loads(saved["text"].tobytes())
-            mask = Mask(
-                cells=saved["cells"],
-                water_percent=saved["water_percent"],
-                lake_id=saved["lake_id"],
-                names=dict(text["names"]),
-                ocean=np.unpackbits(saved["ocean"]).view(bool).reshape(GRID.shape),
-                source=text["source"],
-                water=saved.get("water"),
-            )
-            domain = Domain(mask, saved["selected"])
+        domain = _unpacked(path.read_bytes())
         if domain.key == path.stem:
             return domain
     except (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile, zlib.error):

@@ -210,5 +210,6 @@ def test_the_conda_environment_has_every_dependency():
         return {re.match(r"[\w-]+", text)[0].lower() for text in requirements}
 
     project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]
-    conda = names(yaml.safe_load((DEPLOY / "environment.yml").read_text())["dependencies"])
+    *packages, by_pip = yaml.safe_load((DEPLOY / "environment.yml").read_text())["dependencies"]
+    conda = names(packages + by_pip["pip"])
     assert names(project["dependencies"]) <= {re.sub("-(core|base)$", "", name) for name in conda}

@@ -235,17 +235,17 @@ class _Map(NamedTuple):
 def _write_maps(
     maps: list[_Map], states: Array, domain_path: Path, export: ExportSettings
 ) -> dict[str, Listed]:
+    domain = load_domain(domain_path)
     for _, path, place, tags in maps:
         if not path.exists():  # otherwise an interrupted run has made it
-            write_bytes(path, _maps(domain_path, tuple(tags.items()), export).encode(states[place]))
+            write_bytes(path, _maps(domain, tuple(tags.items()), export).encode(states[place]))
     return {one.file: file_entry(one.staged) for one in maps}
 
 
 @lru_cache(maxsize=4)
-def _maps(domain_path: Path, tags: tuple[tuple[str, str], ...], export: ExportSettings) -> Any:
+def _maps(domain: Domain, tags: tuple[tuple[str, str], ...], export: ExportSettings) -> Any:
     from lakeice_xr.stages.export.geotiff import DailyMaps  # only the workers need GDAL
 
-    domain = load_domain(domain_path)
     return DailyMaps(
         domain.background, domain.cells, dict(tags), export.layout, _box(domain, export)
     )

@@ -17,7 +17,7 @@ from lakeice_xr.science.unmixing import Unmixer
 from lakeice_xr.settings import GriddingSettings
 from lakeice_xr.stages.grid.samples import Samples, read_day
 from lakeice_xr.store.documents import Source
-from lakeice_xr.store.domain import load_domain
+from lakeice_xr.store.domain import Domain, load_domain
 from lakeice_xr.variables import VARIABLES
 
 
@@ -42,8 +42,9 @@ def grid_day(
 
     `granules` come in order of preference. If `wary`, each is first read in a process apart.
     """
-    source, samples = read_day(day, granules, settings, partial(_wanted, domain_path), wary)
-    gridded = _grid(samples, domain_path, settings) if samples else {}
+    domain = load_domain(domain_path)
+    source, samples = read_day(day, granules, settings, partial(_wanted, domain), wary)
+    gridded = _grid(samples, domain, settings) if samples else {}
     if not gridded or np.isnan(gridded["tb"]).all():
         return GriddedDay(day, source, {})
     if calibration := settings.calibration.get(str(source["sensor"])):
@@ -54,19 +55,19 @@ def grid_day(
     return GriddedDay(day, source, values)
 
 
-def _grid(samples: Samples, domain_path: Path, settings: GriddingSettings) -> dict[str, Array]:
+def _grid(samples: Samples, domain: Domain, settings: GriddingSettings) -> dict[str, Array]:
     lon, lat, tb = samples.lon, samples.lat, samples.tb
     resample = partial(
         idw,
-        pixels=load_domain(domain_path).lonlat,
+        pixels=domain.lonlat,
         radius_km=samples.radius_km,
         neighbours=settings.neighbours,
         min_distance_m=settings.min_distance_m,
     )
-    unmixer = _unmixer(domain_path, samples.footprint_km)
+    unmixer = _unmixer(domain, samples.footprint_km)
     if unmixer is None:
         return {"tb": resample(lon, lat, [tb])[0]}
-    close = _near_pixels(domain_path, samples.radius_km)(lat, lon)
+    close = _near_pixels(domain, samples.radius_km)(lat, lon)
     share, land = unmixer.survey(lon, lat, tb, close)
     tb, share = resample(lon[close], lat[close], [tb[close], share])
     land[np.isnan(tb)] = np.nan
@@ -75,8 +76,7 @@ def _grid(samples: Samples, domain_path: Path, settings: GriddingSettings) -> di
 
 
 @lru_cache(maxsize=4)
-def _unmixer(domain_path: Path, footprint_km: float) -> Unmixer | None:
-    domain = load_domain(domain_path)
+def _unmixer(domain: Domain, footprint_km: float) -> Unmixer | None:
     mask = domain.mask
     if mask.water is None:
         return None
@@ -84,14 +84,14 @@ def _unmixer(domain_path: Path, footprint_km: float) -> Unmixer | None:
 
 
 @lru_cache(maxsize=4)
-def _near_pixels(domain_path: Path, radius_km: float) -> NearLakes:
-    return NearLakes((*load_domain(domain_path).lonlat, radius_km))
+def _near_pixels(domain: Domain, radius_km: float) -> NearLakes:
+    return NearLakes((*domain.lonlat, radius_km))
 
 
 @lru_cache(maxsize=4)
-def _wanted(domain_path: Path, radius_km: float, footprint_km: float) -> NearLakes:
+def _wanted(domain: Domain, radius_km: float, footprint_km: float) -> NearLakes:
     """Return what picks the samples to read: those over the pixels, and over the land around."""
-    sites = [(*load_domain(domain_path).lonlat, radius_km)]
-    if unmixer := _unmixer(domain_path, footprint_km):
+    sites = [(*domain.lonlat, radius_km)]
+    if unmixer := _unmixer(domain, footprint_km):
         sites.append(unmixer.land_sites())
     return NearLakes(*((lon, lat, reach + POSITION_SLACK_KM) for lon, lat, reach in sites))

@@ -24,7 +24,11 @@ def search_inputs(context: Context) -> tuple[Found, list[str]]:
     passed_over = {
         path: why for path, why in found.passed_over.items() if not path.startswith(ours)
     }
-    doubts = [doubt for path in paths if (doubt := _emptiness(context, path, found))]
+    given = set(paths)
+    places = {
+        g.path if g.path in given else g.path[: g.path.rfind(os.sep) + 1] for g in found.granules
+    }
+    doubts = [doubt for path in paths if (doubt := _emptiness(context, path, found, places))]
     if passed_over:
         rest = f" A run lists all in {context.folder.path / PASSED_OVER}."
         doubts.append(
@@ -34,13 +38,14 @@ def search_inputs(context: Context) -> tuple[Found, list[str]]:
     return Found(found.granules, passed_over, found.other_pass), doubts
 
 
-def _emptiness(context: Context, path: str, found: Found) -> str:
+def _emptiness(context: Context, path: str, found: Found, places: set[str]) -> str:
     """Refuse a mistyped input. Of one that was used before, say so if nothing is left in it.
 
+    `places` are the granules that are inputs themselves, and the folders of the others.
     Gridded granules may be deleted, but a lost mount looks just the same, even as an empty folder.
     """
     below = path.rstrip(os.sep) + os.sep
-    if any(granule.path == path or granule.path.startswith(below) for granule in found.granules):
+    if path in places or any(place.startswith(below) for place in places):
         return ""
     alone = found if len(context.settings.input.paths) == 1 else search([path], "both")
     if alone.granules or alone.other_pass:
