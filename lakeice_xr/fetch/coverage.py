@@ -49,7 +49,7 @@ def boxes_around(mask: Mask, chosen: Array, settings: Settings, product: str) ->
             from lakeice_xr.science.unmixing import Unmixer  # numba is slow to import
 
             *land, near = Unmixer(mask.water, mask.ocean, cells, footprint_km(product)).land_sites()
-            lon, lat, reach_km = np.r_[lon, land[0]], np.r_[lat, land[1]], max(reach_km, near)
+            lon, lat, reach_km = np.r_[lon, land[0]], np.r_[lat, land[1]], max(reach_km, near.max())
         boxes += around(lon, lat, (reach_km + POSITION_SLACK_KM) / _KM_PER_DEGREE)
     return boxes
 

@@ -18,7 +18,7 @@ def _flagged(lat: NDArray[Any], lon: NDArray[Any], table: NDArray[np.bool_]) -> 
     """
     (scans, width), flags = lat.shape, table.ravel()
     last_row, columns = np.int32(table.shape[0] - 1), np.int32(table.shape[1])
-    per_degree = np.float32(columns / 360)
+    per_lat, per_lon = np.float32(table.shape[0] / 180), np.float32(columns / 360)
     north, east = np.empty(width, np.float32), np.empty(width, np.float32)
     boxes, found, count = np.empty(width, np.int32), np.empty(lat.size, np.intp), np.uint64(0)
     for i in range(scans):
@@ -26,8 +26,8 @@ def _flagged(lat: NDArray[Any], lon: NDArray[Any], table: NDArray[np.bool_]) -> 
             north[j], east[j] = lat[i, j], lon[i, j]
         for j in range(width):  # in 32 bits and without a branch, this loop is vectorised
             real = (abs(north[j]) <= 90) & (east[j] >= -180) & (east[j] <= 360)
-            row = min(np.int32((north[j] + np.float32(90)) * per_degree), last_row)
-            column = np.int32((east[j] + np.float32(180)) * per_degree)
+            row = min(np.int32((north[j] + np.float32(90)) * per_lat), last_row)
+            column = np.int32((east[j] + np.float32(180)) * per_lon)
             column = column if column < columns else np.int32(column - columns)
             boxes[j] = np.int32(row * columns + column) if real else np.int32(-1)
         for j in range(width):

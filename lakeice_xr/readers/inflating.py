@@ -30,7 +30,8 @@ def rows(data: h5py.Dataset) -> Rows:
     if filters not in ([_GZIP], [_SHUFFLE, _GZIP]) or not _is_plain_number(data):
         return data.__getitem__  # type: ignore[no-any-return]
     shape, chunks = data.shape, data.chunks
-    whole, inflated = np.empty(shape, data.dtype), set()
+    whole = np.empty(shape, data.dtype)
+    inflated: set[int] = set()
     others = [range(0, size, step) for size, step in zip(shape[1:], chunks[1:], strict=True)]
 
     def read(scans: slice) -> Array:

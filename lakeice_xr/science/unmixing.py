@@ -57,7 +57,7 @@ class Unmixer:
         """Return the bin at which each pixel's land is found: its own, or the nearest shore's."""
         water, size = np.pad(self._water, (0, -GRID.size % self._bin)), self._bin
         bands = water.reshape(-1, size, len(water)).sum(1, np.uint16)
-        land = sum(bands[:, col::size].astype(np.int32) for col in range(size)) < 50 * size**2
+        land = np.sum([bands[:, col::size] for col in range(size)], 0, np.int32) < 50 * size**2
         side = len(bands)
         own, back = np.unique(
             cells // GRID.size // self._bin * side + cells % GRID.size // self._bin,
@@ -73,12 +73,13 @@ class Unmixer:
             left = left[~found]
         return anchors[back]
 
-    def land_sites(self) -> tuple[Array, Array, float]:
-        """Return longitudes, latitudes and a reach in km that hold all samples that are needed."""
+    def land_sites(self) -> tuple[Array, Array, Array]:
+        """Return longitudes, latitudes and reaches in km that hold all samples that are needed."""
         y, x = ((index + 0.5) * self._bin * GRID.cell_m - GRID.edge_m for index in self._bins)
         lon, lat = GRID.unproject(x, -y)
-        # Half a bin's diagonal, on a map that squeezes the ground by up to the root of 2.
-        return lon, lat, self._bin * _CELL_KM
+        # Half a bin's diagonal. The map squeezes the ground, by the root of 2 at the equator.
+        squeeze = 1.02 / np.cos(np.radians(91 - lat) / 2)
+        return lon, lat, self._bin * _CELL_KM / np.sqrt(2) * squeeze
 
     def _share(self, places: Array) -> Array:
         return footprints.smoothed(places, self._water, self._weights) / np.float32(100)  # type: ignore[no-any-return]

@@ -33,6 +33,23 @@ def test_the_fast_path_equals_brute_force(seed, lon, lat, neighbours, count):
     np.testing.assert_allclose(found, brute_force_idw(lons, lats, tb, *pixels, 10, neighbours))
 
 
+@given(
+    st.integers(0, 999),
+    st.floats(-180, 180),
+    st.floats(-30, 90) | st.sampled_from([89.7, 89.99, 90]),
+    st.sampled_from([3, 10, 60]),
+)
+def test_near_keeps_all_in_reach_and_little_more(seed, lon, lat, reach_km):
+    rng, sphere = np.random.default_rng(seed), Geod(ellps="sphere")
+    km = np.r_[np.full(3000, reach_km), rng.uniform(0, reach_km + 30, 3000)]
+    lons, lats, _ = sphere.fwd(
+        *np.full((6000, 2), (lon, lat)).T, rng.uniform(0, 360, 6000), km * 1e3
+    )
+    kept = NearLakes((np.array([lon]), np.array([lat]), reach_km))(lats, lons)
+    assert set(np.flatnonzero(km <= reach_km)) <= set(kept)
+    assert km[kept].max() < reach_km + 13  # a box's diagonal
+
+
 def test_a_sample_on_the_centre_gives_its_value():
     lon, lat, tb = np.array([30.0, 30.1]), np.array([60.0, 60.0]), np.array([150.0, 250.0])
     found = idw(lon, lat, [tb], (lon[:1], lat[:1]), radius_km=10, neighbours=8, min_distance_m=1)

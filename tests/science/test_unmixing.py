@@ -1,9 +1,12 @@
 """The land correction, against plain sums on a small made-up shore."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyproj import Geod
 
 from lakeice_xr.grid import GRID
 from lakeice_xr.science.gridding import idw
@@ -97,6 +100,18 @@ def test_a_pixel_does_not_depend_on_the_region(shore, seed, width_km):
     read = NearLakes((*GRID.lonlat(cells[some]), 10), part.land_sites())(lat, lon)
     found = unmix(part, cells[some], lon[read], lat[read], tb[read])
     np.testing.assert_allclose(found, whole[:, some], rtol=1e-12)
+
+
+@pytest.mark.parametrize("width_km", [10.5, 44.0])
+def test_the_land_sites_reach_every_corner_of_their_bins(shore, width_km):
+    cells = np.array([1800 * 3601, 1000 * 3601, 540 * 3601, 1800 * 3600 + 5])  # pole to equator
+    unmixer = Unmixer(*shore[:2], cells, width_km)
+    lon, lat, reach_km = unmixer.land_sites()
+    x, y = GRID.project(lon, lat)
+    half = max(2, round(width_km / 5)) * 2500
+    for east, north in product((-half, half), repeat=2):
+        apart = Geod(ellps="sphere").inv(lon, lat, *GRID.unproject(x + east, y + north))[2]
+        assert (apart < 1000 * reach_km).all()
 
 
 def test_too_little_lake_gives_no_tb():
