@@ -16,6 +16,8 @@ CLEAR, END, FIRST, FULL = 256, 257, 258, 4094
 #: Runs of this many different pairs of bytes get a list: land, ocean in its two phases, and lakes.
 LISTS = 8
 _LONG_RUN, _BLOCK = 12, np.uint64(16)
+#: An unsigned index spares the test for wrapping round.
+_u = np.uint64
 
 
 @helper
@@ -44,31 +46,31 @@ def _compress(row: Array, table: Array, added: Array, lists: Array, out: Array, 
     start = run_end = used = 0
     while start < n:
         if run_end <= start + 1:
-            run_end = 2 * _end_of_run(row, start // 2)
-        code, stop, slot = int(data[start]), start + 1, LISTS
+            run_end = 2 * _end_of_run(row, start >> 1)
+        code, stop, slot = int(data[_u(start)]), start + 1, LISTS
         if run_end - start >= _LONG_RUN:
-            pair, slot = 256 * code + data[stop], 0
-            while slot < used and lists[slot, 0] != pair:
+            pair, slot = 256 * code + data[_u(stop)], 0
+            while slot < used and lists[_u(slot), 0] != pair:
                 slot += 1
             if slot == used < LISTS:
                 lists[slot, 0], lists[slot, 1], lists[slot, 2] = pair, 1, code
                 used += 1
             if slot < LISTS:
-                length = min(lists[slot, 1], run_end - start)
-                code, stop = lists[slot, 1 + length], start + length
-        while stop < n and table[data[stop], code]:
-            code = int(table[data[stop], code])
+                length = min(lists[_u(slot), 1], run_end - start)
+                code, stop = lists[_u(slot), _u(1 + length)], start + length
+        while stop < n and table[data[_u(stop)], _u(code)]:
+            code = int(table[data[_u(stop)], _u(code)])
             stop += 1
             if slot < LISTS and stop <= run_end:
                 lists[slot, 1], lists[slot, 1 + stop - start] = stop - start, code
         held, count = held << bits | code, count + bits
         if stop < n:
-            table[data[stop], code] = free
-            added[free, 0], added[free, 1] = data[stop], code
+            table[data[_u(stop)], _u(code)] = free
+            added[_u(free), 0], added[_u(free), 1] = data[_u(stop)], code
         start, free = stop, free + 1
         if free == FULL or start == n:
             for entry in range(FIRST, free - (start == n)):
-                table[added[entry, 0], added[entry, 1]] = 0
+                table[_u(added[entry, 0]), _u(added[entry, 1])] = 0
         if free == FULL:
             held, count = held << bits | CLEAR, count + bits
             bits, free, used = 9, FIRST, 0
@@ -78,7 +80,7 @@ def _compress(row: Array, table: Array, added: Array, lists: Array, out: Array, 
             held, count = (held << bits | END) << 7, count + bits + 7
         while count >= 8:
             count -= 8
-            out[at] = held >> count & 255
+            out[_u(at)] = held >> count & 255
             at += 1
         held &= 255
     return at
