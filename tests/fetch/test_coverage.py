@@ -37,14 +37,13 @@ def test_boxes_are_narrow():
 
 
 @pytest.mark.parametrize("sensor", ["AMSR2", "SSMIS-F17"])
-def test_boxes_hold_every_sample_that_gridding_reads(tmp_path, sensor):
+def test_boxes_hold_every_sample_that_gridding_reads(sensor):
     """In the middle of Lake Superior, whose land is that of the nearest shore."""
     settings = load_settings(None, {"region.bbox": (-87.6, 47.9, -87.4, 48.0)})
     mask = load_mask()
     domain = Domain(mask, select_pixels(mask, bbox=settings.region.bbox))
-    domain.save(path := tmp_path / f"{domain.key}.npz")
     lon, lat = (axis.ravel() for axis in np.mgrid[-94:-81:0.05, 44:52:0.05])
-    read = _wanted(path, 25.0, footprint_km(sensor))(lat, lon)
+    read = _wanted(domain, 25.0, footprint_km(sensor))(lat, lon)
     [(west, south, east, north)] = search_boxes(settings, sensor)
     assert np.ptp(lat[read]) > 1  # far more than the pixels and their radius
     slack = 0.1  # the quick test of nearness is coarse, and lets through a little more than counts

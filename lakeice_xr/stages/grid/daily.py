@@ -91,7 +91,6 @@ def _near_pixels(domain: Domain, radius_km: float) -> NearLakes:
 @lru_cache(maxsize=4)
 def _wanted(domain: Domain, radius_km: float, footprint_km: float) -> NearLakes:
     """Return what picks the samples to read: those over the pixels, and over the land around."""
-    sites = [(*domain.lonlat, radius_km)]
-    if unmixer := _unmixer(domain, footprint_km):
-        sites.append(unmixer.land_sites())
+    unmixer = _unmixer(domain, footprint_km)
+    sites = [(*domain.lonlat, radius_km), *([unmixer.land_sites()] if unmixer else [])]
     return NearLakes(*((lon, lat, reach + POSITION_SLACK_KM) for lon, lat, reach in sites))
