@@ -17,12 +17,14 @@ ROWS_PER_DEGREE, COLUMNS_PER_DEGREE = 20, 10
 #: Distances are kept for boxes of half a degree. No point is farther than this from its centre.
 COARSE_PER_DEGREE, COARSE_RADIUS_KM = 2, 40.0
 
+#: Longitudes, latitudes, and their reach in km.
+Sites = tuple[Array, Array, Array | float]
+
 
 class NearLakes:
     """Picks the samples that may lie within reach of a site, and never misses one."""
 
-    def __init__(self, *sites: tuple[Array, Array, Array | float]) -> None:
-        """Each of `sites` is some longitudes and latitudes, and their reach in km."""
+    def __init__(self, *sites: Sites) -> None:
         self.table = np.zeros((180 * ROWS_PER_DEGREE, 360 * COLUMNS_PER_DEGREE), bool)
         for lon, lat, reach_km in sites:
             self._mark(lon, lat, reach_km)

@@ -57,7 +57,7 @@ class Unmixer:
         """Return the bin at which each pixel's land is found: its own, or the nearest shore's."""
         water, size = np.pad(self._water, (0, -GRID.size % self._bin)), self._bin
         bands = water.reshape(-1, size, len(water)).sum(1, np.uint16)
-        total: Array = np.sum([bands[:, col::size] for col in range(size)], 0, np.int32)
+        total = np.asarray(np.sum([bands[:, col::size] for col in range(size)], 0, np.int32))
         land, side = total < 50 * size**2, len(bands)
         own, back = np.unique(
             cells // GRID.size // self._bin * side + cells % GRID.size // self._bin,

@@ -12,7 +12,7 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.files import digest
 from lakeice_xr.readers.base import POSITION_SLACK_KM, Granule
 from lakeice_xr.science.gridding import idw
-from lakeice_xr.science.near import NearLakes
+from lakeice_xr.science.near import NearLakes, Sites
 from lakeice_xr.science.unmixing import Unmixer
 from lakeice_xr.settings import GriddingSettings
 from lakeice_xr.stages.grid.samples import Samples, read_day
@@ -91,6 +91,7 @@ def _near_pixels(domain: Domain, radius_km: float) -> NearLakes:
 @lru_cache(maxsize=4)
 def _wanted(domain: Domain, radius_km: float, footprint_km: float) -> NearLakes:
     """Return what picks the samples to read: those over the pixels, and over the land around."""
-    unmixer = _unmixer(domain, footprint_km)
-    sites = [(*domain.lonlat, radius_km), *([unmixer.land_sites()] if unmixer else [])]
+    sites: list[Sites] = [(*domain.lonlat, radius_km)]
+    if unmixer := _unmixer(domain, footprint_km):
+        sites.append(unmixer.land_sites())
     return NearLakes(*((lon, lat, reach + POSITION_SLACK_KM) for lon, lat, reach in sites))

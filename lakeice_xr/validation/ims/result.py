@@ -13,7 +13,7 @@ import pandas as pd
 from lakeice_xr.errors import UsageError
 from lakeice_xr.files import digest
 from lakeice_xr.store.schema import write_sealed
-from lakeice_xr.validation.ims.saved import NOTES, PICTURES, RECEIPT, TABLES
+from lakeice_xr.validation.ims.saved import NOTES, PICTURES, RECEIPT, TABLES, Scores
 from lakeice_xr.validation.ims.tally import Disagreement
 from lakeice_xr.validation.printing import as_csv, as_png, save_files, section
 
@@ -24,25 +24,12 @@ _LAKES_SHOWN = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ImsValidation:
+class ImsValidation(Scores):
     """One record or two against IMS. Printing it gives the report. Errors are record minus IMS.
 
     Every table has the column ``record``. docs/validation.md defines the others.
     """
 
-    summary: pd.DataFrame
-    """Agreement, false ice, missed ice and the Brier score of everything."""
-    by_lake: pd.DataFrame
-    by_month: pd.DataFrame
-    by_water: pd.DataFrame
-    """By the footprint's share of water, or the pixel's where no footprint is stored."""
-    dates: pd.DataFrame
-    """Bias, mean absolute error and r of the lakes' four dates, in days."""
-    lake_dates: pd.DataFrame
-    """Each of those dates in IMS and in the record."""
-    calibration: pd.DataFrame
-    """How often IMS has ice, by tenth of the record's probability."""
-    notes: list[str]
     simulated: bool
     _map: Disagreement
     _km: int

@@ -19,18 +19,29 @@ FILES = [*(f"ims_{name}.csv" for name in TABLES), *(f"ims_{name}.png" for name i
 RECEIPT = "ims_scored.json"
 
 
-@dataclass(frozen=True, eq=False)
-class SavedScores:
-    """One record's rows of the tables that `ImsValidation` describes."""
+@dataclass(frozen=True, repr=False, eq=False)
+class Scores:
+    """The tables of a comparison with IMS."""
 
     summary: pd.DataFrame
+    """Agreement, false ice, missed ice and the Brier score of everything."""
     by_lake: pd.DataFrame
     by_month: pd.DataFrame
     by_water: pd.DataFrame
+    """By the footprint's share of water, or the pixel's where no footprint is stored."""
     dates: pd.DataFrame
+    """Bias, mean absolute error and r of the lakes' four dates, in days."""
     lake_dates: pd.DataFrame
+    """Each of those dates in IMS and in the record."""
     calibration: pd.DataFrame
+    """How often IMS has ice, by tenth of the record's probability."""
     notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class SavedScores(Scores):
+    """One record's rows of the tables."""
+
     pictures: dict[str, bytes]
     """PNG files by their stem, such as ``ims_map``."""
     stale: bool
