@@ -10,6 +10,7 @@ from filelock import FileLock
 from hypothesis import settings
 
 from lakeice_xr.cli import main
+from tests.helpers import in_process_client
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -24,22 +25,45 @@ def real_data():
     return Path(folder)
 
 
+@pytest.fixture(scope="module")
+def client():
+    """A cluster in this process, which `li.run` picks up. It spares each test a start-up."""
+    with in_process_client() as client:
+        yield client
+
+
 @pytest.fixture(scope="session")
-def demo_output(tmp_path_factory):
-    """The folder that `lakeice demo` makes, once for all xdist workers. Copy it to change it.
+def made_once(tmp_path_factory):
+    """Return the folder of a name, which `make` fills once for all xdist workers."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def folder(name, make):
+        top, done = base / f"shared-{name}", base / f"{name}.done"
+        with FileLock(base / f"{name}.lock"):
+            if not done.exists():
+                top.mkdir(exist_ok=True)
+                make(top)
+                done.touch()
+        return top
+
+    return folder
+
+
+@pytest.fixture(scope="session")
+def demo_output(made_once):
+    """The folder that `lakeice demo` makes. Copy it to change it.
 
     What the command printed is in demo.stdout beside the folder.
     """
-    base = tmp_path_factory.getbasetemp()
-    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    out, printed = base / "demo", base / "demo.stdout"
-    with FileLock(base / "demo.lock"):
-        if not printed.exists():
-            command = [sys.executable, "-m", "lakeice_xr", "demo", str(out), "--workers", "2"]
-            done = subprocess.run(command, capture_output=True, text=True, check=False)
-            assert done.returncode == 0, done.stderr
-            printed.write_text(done.stdout)
-    return out
+
+    def make(top):
+        command = [sys.executable, "-m", "lakeice_xr", "demo", str(top / "demo"), "--workers", "2"]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+        (top / "demo.stdout").write_text(done.stdout)
+
+    return made_once("demo", make) / "demo"
 
 
 @pytest.fixture

@@ -28,7 +28,6 @@ from lakeice_xr.mask import load_mask, select_pixels
 from lakeice_xr.settings import load_settings
 from lakeice_xr.simulate.formats import nsidc_daily
 from tests.fetch.conftest import archive  # noqa: F401 (it also refuses all but loopback)
-from tests.helpers import in_process_client
 from tests.validation import ims_archive
 from tests.workflow import scene
 
@@ -169,12 +168,6 @@ def ims(tmp_path, monkeypatch):
     with ims_archive.serve(tmp_path / "ims") as server:
         monkeypatch.setenv("LAKEICE_IMS_URL", server.url)
         yield server
-
-
-@pytest.fixture(scope="module")
-def client():
-    with in_process_client() as client:
-        yield client
 
 
 @each([page for page in PAGES if any(examples(page))])

@@ -1,1 +1,1 @@
-from tests.dates.conftest import _made, client, out, record  # noqa: F401
+from tests.dates.conftest import out, record  # noqa: F401

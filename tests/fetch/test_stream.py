@@ -27,7 +27,6 @@ from lakeice_xr.store.folder import Folder
 from lakeice_xr.workflow.status import status
 from lakeice_xr.workflow.verify import verify
 from tests.fetch.archive import APPROVAL
-from tests.helpers import in_process_client
 from tests.workflow import scene
 
 BOXES = {}
@@ -39,12 +38,6 @@ SHORT = {"retrieval": {"days_before": 2, "days_after": 1, "max_outage_days": 1}}
 
 def granule(folder, day, hour=20.0, **options):
     return scene.granule(folder, day, hour=hour, format="gpm_1c", **options)
-
-
-@pytest.fixture(scope="module")
-def client():
-    with in_process_client() as client:
-        yield client
 
 
 @pytest.fixture(scope="module")

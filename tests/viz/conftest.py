@@ -1,4 +1,3 @@
-import os
 import shutil
 import sys
 import tarfile
@@ -7,7 +6,6 @@ from pathlib import Path
 import dask
 import matplotlib
 import pytest
-from filelock import FileLock
 
 import lakeice_xr as li
 from lakeice_xr.store.folder import Folder
@@ -27,34 +25,29 @@ def _closing_figures():
         pyplot.close("all")
 
 
-def _retrieved(tmp_path_factory, name, cube, settings, retrieval):
-    """Make a record once, for every xdist worker and every folder of tests that asks for it."""
-    base = tmp_path_factory.getbasetemp()
-    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    out, done = base / name / "out", base / f"{name}.done"
-    with FileLock(base / f"{name}.lock"):
-        if not done.exists():
-            records.write_cube(out, *cube, records.sensor, **settings)
-            with in_process_client():
-                li.run(output=out, stage="retrieve", settings=retrieval, quiet=True)
-                li.run(output=out, stage="phenology", quiet=True)
-            done.touch()
-    return out
+def _retrieved(made_once, name, cube, settings, retrieval):
+    def make(top):
+        records.write_cube(top / "out", *cube, records.sensor, **settings)
+        with in_process_client():
+            li.run(output=top / "out", stage="retrieve", settings=retrieval, quiet=True)
+            li.run(output=top / "out", stage="phenology", quiet=True)
+
+    return made_once(name, make) / "out"
 
 
 @pytest.fixture(scope="session")
-def out(tmp_path_factory):
+def out(made_once):
     """Six simulated winters around Lake Ladoga, by the classic method. Tests only read it."""
     settings = {"region.bbox": records.BBOX, "phenology.onset_percent": 20.0}
     cube = records.FIRST, records.LAST, records.tb
-    return _retrieved(tmp_path_factory, "classic", cube, settings, records.RETRIEVAL)
+    return _retrieved(made_once, "classic", cube, settings, records.RETRIEVAL)
 
 
 @pytest.fixture(scope="session")
-def refined(tmp_path_factory):
+def refined(made_once):
     """Lake Ladoga's simulated winter of 2003-04, by the refined method. Tests only read it."""
     cube, settings = ("2003-08-01", "2004-08-31", records.mixed), {"region.lakes": ["Ladoga"]}
-    return _retrieved(tmp_path_factory, "refined", cube, settings, {"retrieval.min_jump_k": 35})
+    return _retrieved(made_once, "refined", cube, settings, {"retrieval.min_jump_k": 35})
 
 
 @pytest.fixture

@@ -3,31 +3,23 @@ import shutil
 import pytest
 
 import lakeice_xr as li
-from tests.helpers import in_process_client
 from tests.workflow import scene
 
 
 @pytest.fixture(scope="module", autouse=True)
-def client():
-    """A cluster in this process, which `li.run` picks up. It spares each test a start-up."""
-    with in_process_client() as client:
-        yield client
-
-
-@pytest.fixture(scope="session")
-def _made():
-    return {}
+def _on_the_client(client):
+    """Every test here uses the cluster in this process."""
 
 
 @pytest.fixture(scope="module")
-def clean(client, _made, tmp_path_factory):
+def clean(client, made_once):
     """The scene after one clean run, beside its granules in ../in. Tests only read it."""
-    if not _made:
-        top = tmp_path_factory.mktemp("clean")
+
+    def make(top):
         scene.granules(top / "in")
         li.run(top / "in", top / "out", bbox=scene.BBOX, quiet=True)
-        _made["out"] = top / "out"
-    return _made["out"]
+
+    return made_once("clean", make) / "out"
 
 
 @pytest.fixture
