@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lakeice_xr.arrays import Array
-from lakeice_xr.kernels.near import flagged
+from lakeice_xr.kernels.near import flagged, mark
 
 #: A degree of arc on pyresample's sphere, rounded down so that a search errs on the wide side.
 KM_PER_DEGREE = 111.0
-#: Boxes are square at 60 degrees, where most lakes are.
-ROWS_PER_DEGREE, COLUMNS_PER_DEGREE = 20, 10
+#: Boxes are square at 60 degrees, where most lakes are. A byte of them spans a coarse box.
+ROWS_PER_DEGREE, COLUMNS_PER_DEGREE = 32, 16
 #: Distances are kept for boxes of half a degree. No point is farther than this from its centre.
 COARSE_PER_DEGREE, COARSE_RADIUS_KM = 2, 40.0
 
@@ -25,29 +25,10 @@ class NearLakes:
     """Picks the samples that may lie within reach of a site, and never misses one."""
 
     def __init__(self, *sites: Sites) -> None:
-        self.table = np.zeros((180 * ROWS_PER_DEGREE, 360 * COLUMNS_PER_DEGREE), bool)
+        self.table = np.zeros((180 * ROWS_PER_DEGREE, 360 * COLUMNS_PER_DEGREE // 8), np.uint8)
         for lon, lat, reach_km in sites:
-            self._mark(lon, lat, reach_km)
-
-    def _mark(self, lon: Array, lat: Array, reach_km: Array | float) -> None:
-        """Set the boxes that each site's circle touches, a row at a time."""
-        rows, columns = self.table.shape
-        reach = reach_km / KM_PER_DEGREE + 2e-4  # and the look-up's rounding, in float32
-        south, north = (
-            np.clip((lat + d + 90) * ROWS_PER_DEGREE, 0, rows - 1).astype(np.intp)
-            for d in (-reach, reach)
-        )
-        for up in range(int((north - south).max(initial=0)) + 1):
-            row = np.minimum(south + up, north)
-            across = _half_width(lat, reach, row / ROWS_PER_DEGREE - 90)
-            left, right = (
-                np.floor((lon + d + 180) * COLUMNS_PER_DEGREE).astype(np.intp)
-                for d in (-across, across)
-            )
-            while row.size:
-                self.table[row, left % columns] = True
-                more = left < right
-                row, left, right = row[more], left[more] + 1, right[more]
+            reach = reach_km / KM_PER_DEGREE + 2e-4  # and the look-up's rounding, in float32
+            mark(self.table, *np.radians(np.broadcast_arrays(lon, lat, reach), dtype=np.float64))
 
     def __call__(self, lat: Array, lon: Array) -> NDArray[np.intp]:
         """Return the flat indices of the samples to keep."""
@@ -69,8 +50,7 @@ class NearLakes:
     def _distances(self) -> NDArray[np.float32]:
         """Take the law of cosines from all coarse boxes to the nearest marked one of each row."""
         rows, columns = 180 * COARSE_PER_DEGREE, 360 * COARSE_PER_DEGREE
-        bands = np.asarray(self.table.reshape(rows, -1, self.table.shape[1]).any(1))
-        marked = np.asarray(bands.reshape(rows, columns, -1).any(2))
+        marked = np.asarray(self.table.reshape(rows, -1, columns).any(1))
         lat = np.radians((np.arange(rows) + 0.5) / COARSE_PER_DEGREE - 90)[:, None]
         sin, cos = np.sin(lat, dtype="f4"), np.cos(lat, dtype="f4")
         every, best = np.arange(columns), np.full((rows, columns), -1, np.float32)
@@ -83,13 +63,3 @@ class NearLakes:
             np.maximum(best, cosine, out=best)
         km = np.degrees(np.arccos(np.clip(best, -1, 1))) * np.float32(KM_PER_DEGREE)
         return np.maximum(km - np.float32(2 * COARSE_RADIUS_KM), 0)  # type: ignore[no-any-return]
-
-
-def _half_width(lat: Array, reach: Array | float, south: Array) -> Array:
-    """Return how far east a circle extends in the row that starts at `south`. All are degrees."""
-    lat, radius = np.radians(lat), np.radians(reach)
-    widest = np.arcsin(np.clip(np.sin(lat) / np.cos(radius), -1, 1))
-    at = np.clip(widest, np.radians(south), np.radians(south + 1 / ROWS_PER_DEGREE))
-    left_over = np.sin(radius / 2) ** 2 - np.sin((at - lat) / 2) ** 2  # by the haversine law
-    half = np.sqrt(np.clip(left_over / (np.cos(lat) * np.cos(at)), 0, 1))
-    return np.degrees(2 * np.arcsin(half))  # type: ignore[no-any-return]

@@ -47,7 +47,7 @@ def test_near_keeps_all_in_reach_and_little_more(seed, lon, lat, reach_km):
     )
     kept = NearLakes((np.array([lon]), np.array([lat]), reach_km))(lats, lons)
     assert set(np.flatnonzero(km <= reach_km)) <= set(kept)
-    assert km[kept].max() < reach_km + 13  # a box's diagonal
+    assert km[kept].max() < reach_km + 8.5  # a box's diagonal
 
 
 def test_a_sample_on_the_centre_gives_its_value():
