@@ -17,8 +17,9 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# In a container root is often the only user. The server listens on loopback, and needs its token.
 lab: .venv/with-lab demo
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --allow-root notebooks
 
 bench: .venv/with-core
 	$(BIN)/python -m benchmarks
