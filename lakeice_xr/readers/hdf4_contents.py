@@ -56,7 +56,7 @@ class Contents:
     def plain_rows(self, group: int, count: int, width: int, dtype: np.dtype[Any]) -> Rows | None:
         """Return a reader of an array that lies uncompressed and in one piece, or else None.
 
-        The library reads such scans 4 KiB at a time, and takes four times as long.
+        The library reads such scans 4 KiB at a time, and takes about twice as long.
         """
         parts = dict(struct.iter_unpack(">HH", self._read(*self._element(_GROUP, group))))
         start, length = self._element(_VALUES, parts.get(_VALUES, 0))

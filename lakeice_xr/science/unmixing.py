@@ -115,6 +115,7 @@ def _gaussian(footprint_km: float) -> Array:
     """Return a footprint's weights along one axis (place within the cell, offset in cells)."""
     # A cell's percent is already a mean over its width, whose variance is 1/12.
     variance = max((footprint_km / _CELL_KM) ** 2 / (8 * np.log(2)) - 1 / 12, 0.1)
+    # At 3 sigma, AMSR-E would need 7 x 7 cells in place of 5 x 5, for a rim that weighs little.
     reach = max(int(np.ceil(2.9 * np.sqrt(variance) - 0.5)), 1)
     within = (np.arange(_STEPS_IN_CELL) + 0.5) / _STEPS_IN_CELL - 0.5
     weights = np.exp(-np.square(np.arange(-reach, reach + 1) - within[:, None]) / (2 * variance))
