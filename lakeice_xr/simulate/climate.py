@@ -92,6 +92,10 @@ CLIMATES = {
     "humid": Climate(
         18, 10, spell_c=3, emissivity=0.93, humidity=1.4, cloudy=0.3, storms=5, thaws=0
     ),
+    # Dry ground emits so little that this land looks frozen all winter, and nothing freezes.
+    "dry": Climate(
+        14, 11, spell_c=2.5, sun_c=3, emissivity=0.84, humidity=0.9, thaws=0, ponds=0.003
+    ),
 }
 
 

@@ -13,7 +13,7 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.errors import UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.simulate.beam import Look
-from lakeice_xr.simulate.formats import Scans, write_granule
+from lakeice_xr.simulate.formats import Scans, nsidc_daily, write_granule
 from lakeice_xr.simulate.orbit import HalfOrbit, Region, Track, beam_azimuth, orbit_of
 from lakeice_xr.simulate.scene import Scene
 
@@ -21,6 +21,8 @@ from lakeice_xr.simulate.scene import Scene
 _SENSOR_OF = {"ae_l2a": "AMSR-E", "amsre": "AMSR-E", "amsr2": "AMSR2", "amsr3": "AMSR3"}
 #: The land around a region that its granules show.
 MARGIN_KM = 75.0
+#: The same in a daily grid, whose wide footprints need land from farther away.
+DAILY_MARGIN_KM = 200.0
 #: Standard deviations of the error of position along each axis: one lasting, one by half orbit.
 POINTING_KM, ORBIT_KM = 0.4, 0.6
 _DAY = np.timedelta64(1, "D")
@@ -33,14 +35,20 @@ class Radiometer:
     samples are fills. Without, its granules are of full size.
     """
 
-    def __init__(self, scene: Scene, sensor: str, cells: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        sensor: str,
+        cells: ArrayLike | None = None,
+        margin_km: float = MARGIN_KM,
+    ) -> None:
         self.scene, self.sensor, self.orbit = scene, sensor, orbit_of(sensor)
         self._region = None
         if cells is not None:
             if not np.size(cells):
                 raise UsageError("the region to simulate holds no cell")
             lon, lat = GRID.lonlat(cells)
-            self._region = Region(lat, lon, MARGIN_KM)
+            self._region = Region(lat, lon, margin_km)
         self._tracks: dict[int, tuple[HalfOrbit, Track, Array]] = {}
 
     def observe(self, first: Any, last: Any, descending: bool = False) -> Iterator[Scans]:
@@ -113,8 +121,12 @@ def write_granules(
     """Write the granules of the days from `first` to `last`, in a subfolder for each month.
 
     `sensor` is for the formats that serve several, and is AMSR2 by default. See `Radiometer` for
-    `cells` and `descending`.
+    `cells` and `descending`. The format ``nsidc_0001`` has a file a day, with the mean of both
+    passes, by default of SSMIS-F17.
     """
+    if format == "nsidc_0001":
+        radiometer = Radiometer(scene, sensor or "SSMIS-F17", cells, DAILY_MARGIN_KM)
+        return nsidc_daily.write_means(Path(folder), radiometer.observe(first, last, True))
     own = next((name for start, name in _SENSOR_OF.items() if format.startswith(start)), None)
     if own and sensor not in (None, own):
         raise UsageError(f"the format {format} holds {own}, not {sensor}")

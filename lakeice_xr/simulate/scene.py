@@ -48,8 +48,9 @@ class Scene:
         Chooses the shores, the ice dates, the weather, the noise and the missing days.
     cover
         Observed ice in place of made-up seasons: by lake name or id, the share of the lake under
-        ice (0 to 1) indexed by date, as `cover_from_dates` gives. Ice spreads from the shore.
-        Gaps of up to 31 days are interpolated; all other days are open water.
+        ice (0 to 1) indexed by date, as `cover_from_dates` and `made_up_cover` give. This ice is
+        partial: it spreads from the shore, drifts with the wind, and has leads. Gaps of up to 31
+        days are interpolated; all other days are open water.
     climate
         One of `CLIMATES`, for the whole scene. By default the climate follows latitude.
     """
@@ -65,12 +66,16 @@ class Scene:
         self._truth = Truth(self.mask, seed, cover or {}, self.climate)
 
     def ice(self, days: ArrayLike, cells: ArrayLike) -> NDArray[np.bool_]:
-        """Return the truth (day, pixel): whether these lake cells of the grid hold ice."""
+        """Return the truth (day, pixel): whether these lake cells are more than half ice."""
+        return self.concentration(days, cells) > 0.5
+
+    def concentration(self, days: ArrayLike, cells: ArrayLike) -> Array:
+        """Return the truth (day, pixel): the ice's share of the water in these lake cells."""
         pixels = np.searchsorted(self.mask.cells, np.atleast_1d(cells))
         if (self.mask.cells.take(pixels, mode="clip") != cells).any():
             raise UsageError("only lake pixels have a truth: give cells out of `scene.mask.cells`")
         dates = np.atleast_1d(np.asarray(days, "M8[D]"))
-        return np.array([self._truth.spell(day, pixels)[0] > 0 for day in dates])
+        return np.array([self._truth.ice(day, pixels)[0] for day in dates])
 
     def is_missing(self, day: Any) -> bool:
         """Tell whether the radiometer delivers nothing on a day."""
@@ -132,9 +137,11 @@ class Scene:
         snow_days, age, left = self._truth.ground(day, fields, lat)
         pixel = self._pixel[cells] - 1
         lake = pixel >= 0
-        age[lake], left[lake] = self._truth.spell(day, pixel[lake])
+        share = np.ones(cells.size)
+        share[lake], age[lake], left[lake] = self._truth.ice(day, pixel[lake])
 
         water = emission.water(climate, fields, sky, age, left, year)
+        water = share * water + (1 - share) * emission.open_water(sky)
         sea = self.mask.ocean.take(cells[:, None] + AROUND, mode="clip").any(axis=1) & ~lake
         if sea.any():
             frozen = (age > 60) & (left > 20)  # long after the ponds ashore

@@ -2,33 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from lakeice_xr.arrays import Array
-from lakeice_xr.errors import UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import Mask, find_lake
 from lakeice_xr.simulate.climate import Climate, air_and_thaw
+from lakeice_xr.simulate.cover import daily_cover
 from lakeice_xr.simulate.fields import Fields
+from lakeice_xr.simulate.pack import LONG_DAYS, Pack
 
 #: With more days of frost than this, ice never melts.
 PERENNIAL_DAYS = 325
 #: Each day of frost thickens the ice, and puts off its break-up by this many days.
 THICKENING = 0.11
-#: Given ice cover is interpolated across gaps up to this long. Longer ones are open water.
-MAX_COVER_GAP_DAYS = 31
-#: Ice older than this, or this far from its end, is no different.
-LONG_DAYS = 250
 
 
 class Truth:
     """Ice on every lake pixel of a mask, for any day. `pixels` index the mask's vectors.
 
-    A lake follows its entry in `cover` if it has one, and otherwise made-up seasons.
+    A lake with an entry in `cover` has a drifting pack that follows it. On any other lake, each
+    pixel freezes whole, once a winter.
     """
 
     def __init__(
@@ -45,24 +42,26 @@ class Truth:
         patches = np.sin(np.outer(row, wave[0]) + np.outer(col, wave[1]) + rng.uniform(0, 7, 6))
         self._order = self._rank(_offshore(mask) + 0.15 * patches.mean(axis=1))
         self._seasons: dict[int, tuple[Array, Array]] = {}
-        self._cover = [
-            (mask.lake_id == find_lake(mask, lake), *_daily(lake, series))
-            for lake, series in cover.items()
-        ]
+        self._packs = []
+        for lake, series in cover.items():
+            own = np.flatnonzero(mask.lake_id == find_lake(mask, lake))
+            place = mask.cells[own], mask.water_percent[own], self._order[own]
+            self._packs.append((own, Pack(seed, *place, *daily_cover(lake, series))))
 
-    def spell(self, day: np.datetime64, pixels: Array) -> tuple[Array, Array]:
-        """Return the days of ice up to `day` and from it on, both counting it; 0 for open water."""
+    def ice(self, day: np.datetime64, pixels: Array) -> tuple[Array, Array, Array]:
+        """Return the ice's share of the water, and its days up to `day` and from it on.
+
+        Both counts include the day itself, and are 0 for open water.
+        """
         year, elapsed = ice_year(day)
         on, off = (dates[pixels] for dates in self._season(year))
         age, left = _spell(elapsed, on, off, self._frost[1][pixels] - self._frost[0][pixels])
-        for in_lake, first, cover in self._cover:
-            here = in_lake[pixels]
-            today = (day - first).astype(int)
-            for days, step in ((age, -1), (left, 1)):
-                ahead = cover.take(today + step * np.arange(LONG_DAYS), mode="clip")
-                least = np.minimum.accumulate(ahead)
-                days[here] = np.searchsorted(-least, -self._order[pixels[here]])
-        return age.clip(max=LONG_DAYS), left.clip(max=LONG_DAYS)
+        share = (age > 0).astype(float)
+        for own, pack in self._packs:
+            if (here := np.isin(pixels, own)).any():
+                places = np.searchsorted(own, pixels[here])
+                share[here], age[here], left[here] = (part[places] for part in pack.on(day))
+        return share, age.clip(max=LONG_DAYS), left.clip(max=LONG_DAYS)
 
     def ground(self, day: np.datetime64, fields: Fields, lat: Array) -> tuple[Array, Array, Array]:
         """Return the days that snow has lain at some positions, and the `spell` of ponds there."""
@@ -139,45 +138,3 @@ def _offshore(mask: Mask) -> Array:
     steps = np.arange(-4, 5, 2)
     around = (steps[:, None] * GRID.size + steps).ravel()
     return water.take(mask.cells[:, None] + around, mode="clip").mean(axis=1) / 100
-
-
-def _daily(lake: str | int, series: pd.Series) -> tuple[np.datetime64, Array]:
-    """Return a first day and the cover of each day from it, with open water at both ends."""
-    known = series.dropna().sort_index()
-    if known.empty or pd.api.types.is_numeric_dtype(known.index):
-        raise UsageError(f"the ice cover of {lake} must be a Series of values indexed by date")
-    days, values = pd.to_datetime(known.index).to_numpy().astype("M8[D]"), known.to_numpy(float)
-    if not ((values >= 0) & (values <= 1)).all():
-        raise UsageError(f"the ice cover of {lake} must be fractions from 0 to 1, not percent")
-    if np.unique(days).size < days.size:
-        raise UsageError(f"the ice cover of {lake} has two values for one day: keep one")
-    first = days.min() - np.timedelta64(1, "D")
-    given = (days - first).astype(int)
-    order = given.argsort()
-    given, values = given[order], values[order]
-    cover = np.interp(np.arange(given[-1] + 2), given, values, left=0, right=0)
-    for gap in np.flatnonzero(np.diff(given) - 1 > MAX_COVER_GAP_DAYS):
-        cover[given[gap] + 1 : given[gap + 1]] = 0
-    return first, cover
-
-
-def cover_from_dates(
-    seasons: Iterable[tuple[Any, Any]], freeze_days: int = 0, melt_days: int = 0
-) -> pd.Series:
-    """Turn a lake's (ice-on, ice-off) dates into its daily ice cover.
-
-    Ice-on is the first day of full cover, reached after `freeze_days` of part cover. Ice-off is
-    the first day with none, after `melt_days` of part cover.
-    """
-    pieces = []
-    for pair in seasons:
-        on, off = (pd.Timestamp(date).normalize() if pd.notna(date) else None for date in pair)
-        if on is None or off is None or on >= off:
-            raise UsageError(f"a season needs an ice-on date before its ice-off date, not {pair}")
-        days = pd.date_range(on - pd.Timedelta(days=freeze_days + 1), off)
-        rising = np.arange(days.size) / (freeze_days + 1)
-        falling = np.arange(days.size)[::-1] / (melt_days + 1)
-        pieces.append(pd.Series(np.minimum(rising, falling).clip(max=1), days))
-    if not pieces:
-        raise UsageError("give at least one season's ice-on and ice-off dates")
-    return pd.concat(pieces).groupby(level=0).max()

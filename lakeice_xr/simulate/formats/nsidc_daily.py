@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 from numpy.typing import ArrayLike
+from pyproj import Transformer
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.readers.products.nsidc_daily import COLUMNS, GRID, ROWS
-from lakeice_xr.simulate.formats.scans import NOTICE, V_MINUS_H_K, writing
+from lakeice_xr.simulate.formats.scans import NOTICE, V_MINUS_H_K, Scans, writing
 
 
 def positions() -> tuple[Array, Array]:
@@ -58,6 +59,28 @@ def write(
                 data.set_auto_maskandscale(False)
                 data[0] = _tenths(np.add(values, warmer))
     return path
+
+
+def write_means(folder: Path, granules: Iterable[Scans]) -> list[Path]:
+    """Write each UTC day as the producer makes it: a cell is the mean of the samples within it."""
+    project = Transformer.from_crs(4326, GRID.epsg, always_xy=True).transform
+    samples: dict[tuple[date, str], list[tuple[Array, Array]]] = {}
+    for scans in granules:
+        scan, sample = np.nonzero(np.isfinite(scans.tb) & (scans.lat > 0))
+        x, y = project(scans.lon[scan, sample], scans.lat[scan, sample])
+        row, col = np.rint(np.array([GRID.y[0] - y, x - GRID.x[0]]) / GRID.spacing_m).astype(int)
+        inside = (row >= 0) & (row < ROWS) & (col >= 0) & (col < COLUMNS)
+        days = scans.time[scan].astype("M8[D]")
+        for day in np.unique(days[inside]):
+            kept = inside & (days == day)
+            found = (row * COLUMNS + col)[kept], scans.tb[scan, sample][kept]
+            samples.setdefault((day.item(), str(scans.sensor)), []).append(found)
+    paths = []
+    for (day, sensor), parts in samples.items():
+        cell, tb = map(np.concatenate, zip(*parts, strict=True))
+        total, count = (np.bincount(cell, weights, ROWS * COLUMNS) for weights in (tb, None))
+        paths.append(write(folder, day, {sensor: (total / count.clip(1)).reshape(ROWS, COLUMNS)}))
+    return paths
 
 
 def _tenths(tb: ArrayLike) -> Array:
