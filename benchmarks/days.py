@@ -21,7 +21,7 @@ from benchmarks.timing import Bench, Rows, median, one_core, timed
 from lakeice_xr.arrays import Array
 from lakeice_xr.cluster import connect
 from lakeice_xr.mask import load_mask
-from lakeice_xr.science.retrieval import retrieve_year
+from lakeice_xr.science.retrieval import Place, retrieve_year
 from lakeice_xr.settings.cluster import ClusterSettings
 from lakeice_xr.simulate import Scene
 
@@ -137,8 +137,10 @@ def mtt(bench: Bench) -> Rows:
     gappy = np.where(rng.random(tb.shape, np.float32) < 0.1, np.nan, tb)
     array = xr.DataArray(gappy, {"time": days.astype("M8[s]")}, ("pixel", "time"))
     with one_core():
-        retrieve_year(array[:1], 2013, settings)
-        ours = median(lambda: timed(retrieve_year, array, 2013, settings), 2 * bench.repeats + 1)
+        retrieve_year(array[:1], 2013, settings, Place())
+        ours = median(
+            lambda: timed(retrieve_year, array, 2013, settings, Place()), 2 * bench.repeats + 1
+        )
         scipy = timed(peers.t_statistic, tb)
     result = f"{ours:.2f} s; scipy's t alone {scipy:.1f} s, {scipy / ours:.0f} x"
     yield "The MTT of a hemispheric year", result

@@ -57,6 +57,8 @@ VARIABLES = {
         ("footprint_water", "tb", "time", "u1", 255, 0.004, "1", "water's share of the footprint"),
         ("ice_state", "ice", "time", "u1", 255, None, None, "lake ice state"),
         ("ice_probability", "ice", "time", "u1", 255, 0.004, "1", "probability of ice"),
+        ("ice_concentration", "ice", "time", "u1", 255, 0.004, "1",
+         "ice concentration: the share of the pixel's water that is ice"),
         ("threshold", "ice", "year", "<f4", np.nan, None, "K",
          "Tb at or above which the pixel is ice"),
         ("water_reference", "ice", "year", "<f4", np.nan, None, "K", "reference Tb of open water"),
@@ -64,6 +66,8 @@ VARIABLES = {
     )
 }  # fmt: skip
 
+#: What the refined method finds for each day, beside the state.
+ESTIMATES = ("ice_probability", "ice_concentration")
 #: What is kept for each pixel and year.
 LEVELS = tuple(name for name, variable in VARIABLES.items() if variable.dim == "year")
 

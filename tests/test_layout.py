@@ -12,7 +12,7 @@ import lakeice_xr as li
 PACKAGE = Path(li.__file__).parent
 #: A folder may import from its own layer and those before it. Top-level modules are shared.
 LAYERS = [
-    {"kernels", "settings"},
+    {"kernels", "normals", "settings"},
     {"science", "dates"},
     {"mask", "readers", "tables", "cluster"},
     {"store", "fetch"},
@@ -75,8 +75,16 @@ def test_imports_go_one_way():
 
 def test_kernels_need_only_numpy_and_numba():
     used = {name.split(".")[0] for path in PACKAGE.glob("kernels/*.py") for name in imports(path)}
-    standard = {"__future__", "collections", "functools", "hashlib", "pathlib", "typing"}
-    assert used - standard == {"lakeice_xr", "numba", "numpy"}
+    standard = {
+        "__future__",
+        "collections",
+        "functools",
+        "hashlib",
+        "operator",
+        "pathlib",
+        "typing",
+    }
+    assert used - standard == {"lakeice_xr", "llvmlite", "numba", "numpy"}
 
 
 def test_every_public_name_is_documented():

@@ -24,7 +24,9 @@ IceYear = Annotated[
 Variable = Annotated[
     str,
     typer.Option(
-        metavar="NAME", help="ice_state, ice_probability, tb, tb_lake, tb_land or footprint_water."
+        metavar="NAME",
+        help="ice_state, ice_concentration, ice_probability, tb, tb_lake, tb_land or "
+        "footprint_water.",
     ),
 ]
 Dpi = Annotated[int, typer.Option(min=30, max=1200, help="Dots per inch.")]
@@ -69,7 +71,7 @@ def map_(
     dpi: Dpi = 200,
     force: Force = False,
 ) -> None:
-    """Map one day's ice states, probability or Tb, for one lake or for all."""
+    """Map one day's ice states, concentration, probability or Tb, for one lake or for all."""
     if tb and variable not in ("ice_state", "tb"):
         raise UsageError(f"--tb and --variable {variable} ask for two maps: give one of them.")
     name = "tb" if tb else variable

@@ -20,8 +20,15 @@ def series(
         float | None,
         typer.Option(min=-90, max=90, help="Degrees north, for the rules by latitude."),
     ] = None,
+    longitude: Annotated[
+        float | None,
+        typer.Option(min=-180, max=360, help="Degrees east, to rule out ice in a mild climate."),
+    ] = None,
     water_percent: Annotated[
         float | None, typer.Option(min=0, max=100, help="The pixel's share of water.")
+    ] = None,
+    lake_km2: Annotated[
+        float | None, typer.Option(min=0, help="The lake's area, as small lakes freeze sooner.")
     ] = None,
     footprint_water: Annotated[
         str | None,
@@ -43,11 +50,13 @@ def series(
 
     0 is ice, 1 open water, 3 not retrieved, 4 no observation. A whole year may be 10 (ice assumed),
     11 (open water assumed), 12 (not retrievable) or 254 (never observed). The method is classic,
-    unless --footprint-water is given: then it is refined, and ice_probability follows.
+    unless --footprint-water is given: then it is refined, and the columns ice_probability and
+    ice_concentration follow.
     """
     from lakeice_xr.science.retrieval import retrieve
     from lakeice_xr.settings import load_settings, parse_assignments
     from lakeice_xr.tables import read_series
+    from lakeice_xr.variables import ESTIMATES
 
     settings = load_settings(config, parse_assignments(assignments)).retrieval
     if land_column and footprint_water is None:
@@ -66,7 +75,9 @@ def series(
             tb,
             settings,
             latitude=latitude,
+            longitude=longitude,
             water_percent=water_percent,
+            lake_km2=lake_km2,
             tb_land=land,
             footprint_water=share,
         )
@@ -75,6 +86,6 @@ def series(
     if footprint_water is not None and "ice_probability" not in ice:
         print("Note: these settings mean the classic method, which uses Tb alone", file=sys.stderr)
     table = tb.to_dataframe().assign(ice_state=ice["ice_state"].values)
-    if "ice_probability" in ice:
-        table["ice_probability"] = ice["ice_probability"].values.astype(float).round(3)
+    for name in filter(ice.__contains__, ESTIMATES):
+        table[name] = ice[name].values.astype(float).round(3)
     table.to_csv(sys.stdout, lineterminator="\n")

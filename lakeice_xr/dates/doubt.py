@@ -29,11 +29,14 @@ def sure_states(state: Array, probability: Array | None) -> Array:
 
 
 @helper
-def _seek(s: Array, sure: Array, start: int, step: int, wanted: int) -> tuple[int, bool, int]:
+def _seek(
+    s: Array, sure: Array, start: int, step: int, wanted: int, brief: int
+) -> tuple[int, bool, int]:
     """Walk from `start` to the nearest sure day of the `wanted` state.
 
     Return that day, or else the farthest known one; whether it was found before any sure day of the
-    other state; and the days walked until the state first was the other one, or REACH_DAYS.
+    other state; and the days walked until the state first was the other one, or REACH_DAYS if
+    that is more than `brief`.
     """
     bound, found, clean, run = start, False, True, REACH_DAYS
     for walked in range(min(REACH_DAYS, s.size - start if step > 0 else start + 1)):
@@ -46,26 +49,36 @@ def _seek(s: Array, sure: Array, start: int, step: int, wanted: int) -> tuple[in
         if not found:
             bound, found = day, same and sure[day]
             clean = clean and (same or not sure[day])
-        if found and walked >= BRIEF_DAYS:
+        if found and walked >= brief:
             break
     return bound, found and clean, run
 
 
 @kernel
-def _bracket(state: Array, sure: Array, place: Array, freezing: bool, found: Array) -> None:
+def _bracket(
+    state: Array, sure: Array, place: Array, freezing: bool, brief: int, found: Array
+) -> None:
     """Fill `found` (3, series): the uncertainty, whether it is indecisive, and the ice brief."""
     new = k.ICE if freezing else k.WATER
     for i in range(len(state)):
         if place[i] > 0:
-            before, old_is_sure, old_run = _seek(state[i], sure[i], place[i] - 1, -1, new ^ k.ICE)
-            after, new_is_sure, new_run = _seek(state[i], sure[i], place[i], 1, new)
+            s, at = state[i], place[i]
+            before, old_is_sure, old_run = _seek(s, sure[i], at - 1, -1, new ^ k.ICE, brief)
+            after, new_is_sure, new_run = _seek(s, sure[i], at, 1, new, brief)
             found[0, i] = after - before
             found[1, i] = not (old_is_sure and new_is_sure)
-            found[2, i] = (new_run if freezing else old_run) <= BRIEF_DAYS
+            found[2, i] = (new_run if freezing else old_run) <= brief
 
 
 def judge(
-    state: Array, sure: Array, date: Array, why: Array, freezing: bool, days: Days, unmapped: Array
+    state: Array,
+    sure: Array,
+    date: Array,
+    why: Array,
+    freezing: bool,
+    days: Days,
+    unmapped: Array,
+    brief_days: int = BRIEF_DAYS,
 ) -> tuple[Array, Array]:
     """Return the uncertainty (-1 without a date) and the bits of doubt of one switch per series.
 
@@ -75,7 +88,7 @@ def judge(
     dated = why == k.DATED
     place = np.where(dated, date + k.LEAD, 0).astype(np.int64)
     found = np.zeros((3, len(state)), np.int16)
-    _bracket(state, sure, place, freezing, found)
+    _bracket(state, sure, place, freezing, brief_days, found)
     width, indecisive, brief = found
     month = days.astype("datetime64[M]").astype(int) % 12 + 1
     doubts = {

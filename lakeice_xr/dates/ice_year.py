@@ -40,6 +40,8 @@ RESTS_ON = {
 }
 #: A date is `uncertain` beyond so many days, and ice `brief` or an edge near within so many.
 WIDE_DAYS, BRIEF_DAYS = 10, 7
+#: A storm can raise a lake's mean concentration for so many days, but seldom to this percent.
+STORM_DAYS, STORM_PERCENT = 12, 50
 #: A lake's cover from fewer pixels is doubtful.
 ENOUGH_PIXELS = 3
 #: A missing date or count of days, among 16-bit integers.

@@ -12,14 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lakeice_xr.arrays import Array
+from lakeice_xr.codes import NOT_RETRIEVED, WATER
 from lakeice_xr.dates import spells as k
-from lakeice_xr.dates.doubt import bits, judge, sure_states
+from lakeice_xr.dates.doubt import SURE, bits, judge, sure_states
 from lakeice_xr.dates.ice_year import (
+    BRIEF_DAYS,
     DURATIONS,
     ENOUGH_PIXELS,
     LAKE_DATES,
     MISSING,
     PIXEL_DATES,
+    STORM_DAYS,
+    STORM_PERCENT,
     ice_years_of,
     season_days,
 )
@@ -60,7 +64,8 @@ class Calendar:
 class Season:
     """The states of some pixels through one ice year, from codes (pixel, day).
 
-    Refined states come with their `probability` of ice, of the same shape.
+    Refined states come with their `probability` of ice and their `concentration`, of the same
+    shape. Without a concentration, each pixel counts in a lake's cover as all ice or all water.
     """
 
     def __init__(
@@ -69,15 +74,28 @@ class Season:
         calendar: Calendar,
         settings: PhenologySettings,
         probability: Array | None = None,
+        concentration: Array | None = None,
     ) -> None:
         if codes.shape[1:] != calendar.unmapped.shape:
             raise ValueError(f"{codes.shape} is not (pixel, {calendar.unmapped.size} days)")
         self.calendar, self.settings, self.refined = calendar, settings, probability is not None
         self.codes = np.ascontiguousarray(codes, np.int16)
-        self.state = np.empty(codes.shape, np.uint8)
-        self.usable = np.empty((len(codes), 2), bool)
-        k.read_codes(self.codes, calendar.unmapped, settings.max_gap_days, self.state, self.usable)
+        self.probability, self.concentration = probability, concentration
+        self.state, self.usable = self._read(self.codes)
         self.sure = sure_states(self.state, probability)
+        self.cover_state = self.state
+        """Known on the days on which a pixel was observed for its lake's cover."""
+        if concentration is not None:
+            # A pixel whose state is in doubt has a concentration all the same.
+            undecided = (self.codes == NOT_RETRIEVED) & (concentration >= 0)
+            self.cover_state, self.usable = self._read(np.where(undecided, WATER, self.codes))
+
+    def _read(self, codes: Array) -> tuple[Array, Array]:
+        """Return the states, and whether each pixel has any before New Year and after."""
+        state, usable = np.empty(codes.shape, np.uint8), np.empty((len(codes), 2), bool)
+        unmapped, max_gap = self.calendar.unmapped, self.settings.max_gap_days
+        k.read_codes(codes, unmapped, max_gap, self.concentration is None, state, usable)
+        return state, usable
 
     def pixel_dates(self, water_percent: Array | None = None) -> dict[str, Array]:
         """Return each of PIXEL_DATES with its uncertainty, reason and doubt, and the ice days.
@@ -130,8 +148,15 @@ class Lakes:
         unmapped = season.calendar.unmapped
         side = (np.arange(unmapped.size) >= k.NEW_YEAR).astype(int)
         whole = np.stack([per_lake(half) for half in weight.T], 1)[:, side]
-        counts = np.zeros((6, *whole.shape), np.int32)
-        k.count_cover(season.state, season.sure, lake, weight, settings.max_gap_days, counts)
+        counts, state = np.zeros((6, *whole.shape)), season.cover_state
+        adding = lake, weight, settings.max_gap_days, counts
+        if season.concentration is None:
+            k.count_cover(state, season.sure, *adding)
+        else:
+            estimates = season.concentration, season.probability
+            k.add_concentration(
+                state, *(np.ascontiguousarray(a, np.float32) for a in estimates), SURE, *adding
+            )
         ice, known, observed, assumed, shaky_ice, shaky_water = counts
         valid = (known >= _MIN_KNOWN * whole) & (known > 0)
 
@@ -144,11 +169,11 @@ class Lakes:
         self._bounds = np.stack([share(ice - shaky_ice), share(ice + shaky_water)])
         seen = valid & ((observed > 0) | (assumed == whole))
 
-        halves = np.split(season.state, [k.NEW_YEAR], 1)
+        halves = np.split(state, [k.NEW_YEAR], 1)
         refused = np.stack([per_lake(half.max(1) == k.NOT_RETRIEVED) for half in halves], 1)
         refused = (refused[:, side] > 0) & (whole == 0)
         if season.refined:  # which can decline single days
-            pixel, day = np.nonzero((season.state == k.NOT_RETRIEVED) & used[:, side])
+            pixel, day = np.nonzero((state == k.NOT_RETRIEVED) & used[:, side])
             refused[lake[pixel], day] = True
         cause = np.where(refused, k.NOT_RETRIEVED, k.GAP)
         self._unknown = np.where(unmapped, unmapped, cause * ~seen).astype(np.uint8)
@@ -159,9 +184,12 @@ class Lakes:
         `pixels_in_lake` is needed where the pixels that were given are not all that a lake has.
         """
         season, settings = self._season, self._season.settings
-        percent, bounds = np.round(100 * self.fraction, 9), np.round(100 * self._bounds, 9)
+        percent, bounds = np.round(100 * self.fraction, 4), np.round(100 * self._bounds, 4)
+        peak, brief_days = np.fmax.reduce(percent[:, k.LEAD : -k.TAIL], 1), BRIEF_DAYS
+        if season.concentration is not None:
+            k.flatten_storms(percent, float(settings.onset_percent), STORM_DAYS, STORM_PERCENT)
+            brief_days = STORM_DAYS
         found, onset, whole = _cover_dates(percent, self._unknown, self._seam, settings)
-        peak = np.fmax.reduce(percent[:, k.LEAD : -k.TAIL], 1)
         unseen = np.isnan(percent[:, k.WINTER_START : k.WINTER_STOP]).sum(1)
         known = (unseen <= settings.max_gap_days) | (peak >= settings.complete_percent)
         found["max_cover_percent"] = np.where(known, peak.round(2), np.nan)
@@ -180,7 +208,7 @@ class Lakes:
         for i, (state, sure) in enumerate((some, full, full, some)):
             name = LAKE_DATES[i]
             date, why = found[name], found[f"{name}_reason"]
-            width, doubt = judge(state, sure, date, why, i < 2, days, unmapped)
+            width, doubt = judge(state, sure, date, why, i < 2, days, unmapped, brief_days)
             found[f"{name}_uncertainty"] = np.where(why, np.nan, width)
             found[f"{name}_doubt"] = doubt | bits(of_lake) * (why == k.DATED)
         return found

@@ -28,14 +28,17 @@ _START, _END, _START_STEP, _END_STEP, _START_WHY, _END_WHY, _UNSEEN = range(7)
 
 
 @kernel
-def read_codes(code: Array, unmapped: Array, max_gap: int, state: Array, usable: Array) -> None:
+def read_codes(
+    code: Array, unmapped: Array, max_gap: int, assumes: bool, state: Array, usable: Array
+) -> None:
     """Fill `state`, and `usable` (pixel, 2): whether any is known before New Year, and after.
 
-    `unmapped` is 0 on a day with a map, and otherwise the reason that there is none.
+    `unmapped` is 0 on a day with a map, and otherwise the reason that there is none. Unless the
+    method `assumes` them, the codes of a whole year stand for days that were observed.
     """
     table = np.full(256, NOT_RETRIEVED, np.uint8)
-    table[codes.ICE], table[codes.ICE_ALL_YEAR] = ICE, ICE + ASSUMED
-    table[codes.WATER], table[codes.WATER_ALL_YEAR] = WATER, WATER + ASSUMED
+    table[codes.ICE], table[codes.ICE_ALL_YEAR] = ICE, ICE + ASSUMED * assumes
+    table[codes.WATER], table[codes.WATER_ALL_YEAR] = WATER, WATER + ASSUMED * assumes
     table[codes.NO_OBSERVATION] = table[codes.NEVER_OBSERVED] = GAP
     n = unmapped.size
     for pixel in range(len(code)):
@@ -95,6 +98,63 @@ def count_cover(
             if ended:
                 break
             last = day
+
+
+@kernel
+def add_concentration(
+    state: Array,
+    concentration: Array,
+    probability: Array,
+    sure: float,
+    lake: Array,
+    weight: Array,
+    max_gap: int,
+    counts: Array,
+) -> None:
+    """Fill `counts` as `count_cover` does, with each pixel's concentration in place of its state.
+
+    A day in a short gap has a concentration of its own. No state is assumed.
+    """
+    n = state.shape[1]
+    for pixel in range(len(state)):
+        if not (weight[pixel, 0] or weight[pixel, 1]):
+            continue
+        s, at, last = state[pixel], lake[pixel], -1
+        for day in range(n + 1):
+            ended = day == n or s[day] == AFTER_RECORD
+            if not ended and s[day] >= GAP:
+                continue
+            if last >= 0:
+                for held in range(last, day if day - last - 1 <= max_gap else last + 1):
+                    share, ice = weight[pixel, int(held >= NEW_YEAR)], concentration[pixel, held]
+                    if np.isnan(ice):
+                        continue
+                    counts[0, at, held] += share * ice
+                    counts[1, at, held] += share
+                    counts[2, at, held] += share * (held == last)
+                    counts[4, at, held] += share * ice * (probability[pixel, held] < sure)
+                    counts[5, at, held] += share * (1 - ice) * (probability[pixel, held] > 1 - sure)
+            if ended:
+                break
+            last = day
+
+
+@kernel
+def flatten_storms(percent: Array, level: float, longest: int, highest: float) -> None:
+    """Lower to `level` each brief peak of a cover (lake, day) that a storm could have raised.
+
+    Such a peak lasts at most `longest` days, stays under `highest`, and is seen to begin and end.
+    """
+    for cover in percent:
+        start, peak = -1, 0.0
+        for day in range(cover.size):
+            if cover[day] > level:
+                peak = max(peak, cover[day])
+                continue
+            known = not np.isnan(cover[day])
+            if known and start >= 0 and day - start <= longest and peak < highest:
+                cover[start:day] = level
+            start, peak = day + 1 if known else -1, 0.0
 
 
 @kernel

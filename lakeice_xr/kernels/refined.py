@@ -14,202 +14,166 @@ from numba import carray
 
 from lakeice_xr import codes
 from lakeice_xr.arrays import Array
-from lakeice_xr.kernels import hmm, mtt
+from lakeice_xr.kernels import classes, hmm, mtt
 from lakeice_xr.kernels.jit import cached, helper
+from lakeice_xr.kernels.numbers import Numbers
+from lakeice_xr.kernels.water import first_guess, humid_air, is_dry, refit
 
 #: Rows of the calendar: 1 in the year itself; the day of the year, from 0; the sensor's number, or
-#: -1; the season of freeze-up, 0 to 1; and the annual wave, 1 in late July.
-IN_YEAR, DAY, SENSOR, AUTUMN, WAVE = CALENDAR = range(5)
+#: -1; 1 under a wide footprint; the season of freeze-up, 0 to 1; the annual wave, 1 in late July.
+IN_YEAR, DAY, SENSOR, WIDE, AUTUMN, WAVE = CALENDAR = range(6)
+#: What is known of a pixel's place. Any of these may be NaN.
+LATITUDE, COLDEST_MONTH_C, LAKE_KM2 = PLACE = range(3)
 
-#: The land's Tb is averaged over this many days on each side.
-LAND_DAYS = 7
-#: A colder "land" is water, in a swath that has no land. Snow takes this lower in winter.
-LEAST_LAND = 178.0
-#: Clear open water in dry air where a series does not show it, and how far that may be off.
-USUAL_WATER = 138.0
-USUAL_WATER_SPREAD = 10.0
-USUAL_ICE = 210.0
-#: What is assumed of clear water's level, slope [K^2] and noise counts for so many days.
-PRIOR_DAYS = 5.0
-PRIOR_SLOPE = 1500.0
-PRIOR_NOISE = 10.0
-#: A warmer "water" reference is snow or land.
-WARMEST_WATER = 185.0
-#: Ice starts this far from the water's level to the ice's, within these limits in kelvin.
-EDGE_SHARE = 0.4
-LEAST_EDGE = 18.0
-MOST_EDGE = 40.0
-#: A lake that is this warm on most days of late summer is not there.
-DRY_BED = 215.0
-#: With fewer observed days within 15 on each side, a state needs a decisive probability.
-FEW_DAYS = 8
-DECISIVE = 0.8
-#: A year with a longer gap, at its ends too, was not observed well enough for codes 10 and 11.
-WHOLE_YEAR_GAP = 30
+#: The numbers cross into the kernel as an array, which it reads by name.
+_RECORD = np.dtype([(name, np.float64) for name in Numbers._fields])
 
 
 @helper
-def _surroundings(
-    land: Array, calendar: Array, latitude: float, mean: Array, air: Array, spring: Array
-) -> None:
-    """Fill the land's running mean, the same or else a usual value, and the season of break-up."""
-    n, total, count = land.size, 0.0, 0
-    for day in range(-LAND_DAYS, n):
-        for other, sign in ((day + LAND_DAYS, 1), (day - LAND_DAYS - 1, -1)):
-            if 0 <= other < n and land[other] > 0:
+def _running_mean(land: Array, reach: int) -> Array:
+    mean, total, count = np.empty(land.size), 0.0, 0
+    for day in range(-reach, land.size):
+        for other, sign in ((day + reach, 1), (day - reach - 1, -1)):
+            if 0 <= other < land.size and land[other] > 0:
                 total, count = total + sign * np.float64(land[other]), count + sign
         if day >= 0:
             mean[day] = total / count if count else np.nan
-    start, day_of_year, wave = 45 + 3.5 * max(latitude - 40, 0), calendar[DAY], calendar[WAVE]
-    for day in range(n):
-        usual = 255 + 22 * wave[day] - 0.5 * (latitude - 55)
-        air[day] = mean[day] if mean[day] > LEAST_LAND + 12 * wave[day] else usual
-        rise, fall = (day_of_year[day] - start) / 30, (258 - day_of_year[day]) / 15
-        spring[day] = hmm.clipped(min(rise, fall), 0.0, 1.0)
+    return mean
 
 
 @helper
-def _low(values: Array, chosen: Array) -> tuple[float, int]:
-    """Return the value that 30 % of the chosen lie under (NaN of none), and their number."""
-    picked, count = np.empty(values.size), 0
-    for day in range(values.size):
-        if chosen[day] and not np.isnan(values[day]):
-            picked[count] = values[day]
-            count += 1
-    if not count:
-        return np.nan, 0
-    low, high, rank = 0, count - 1, 3 * count // 10
-    while low < high:  # Hoare's selection
-        pivot, i, j = picked[rank], low, high
-        while i <= j:
-            while picked[i] < pivot:
-                i += 1
-            while picked[j] > pivot:
-                j -= 1
-            if i <= j:
-                picked[i], picked[j] = picked[j], picked[i]
-                i, j = i + 1, j - 1
-        low, high = i if j < rank else low, j if rank < i else high
-    return picked[rank], count
+def _or_usual(land: Array, wave: Array, latitude: float, c: Any) -> Array:
+    """Return the land's Tb, with a usual value for the date and latitude where none was seen."""
+    filled = np.empty(land.size)
+    usual = c.usual_land_k - c.usual_land_k_per_degree * (latitude - 55)
+    for day in range(land.size):
+        seen = land[day] > c.least_land_k + c.least_land_swing_k * wave[day]
+        filled[day] = land[day] if seen else usual + c.usual_land_swing_k * wave[day]
+    return filled
 
 
 @helper
-def _is_dry(tb: Array, land: Array, calendar: Array, latitude: float, polar: bool) -> bool:
-    """Tell whether a pixel fails to show water where it should."""
-    day, own = calendar[DAY], calendar[IN_YEAR] > 0
-    if _low(tb, own)[0] > hmm.WET_HIGH:
-        return True
-    if polar:  # its ice may last, but is colder than thawed land
-        contrast, count = _low(tb - land, (day >= 204) & (day < 243) & (land > 260))
-        return count >= 10 and contrast > -8
-    start = 181 + 3 * hmm.clipped(latitude - 55, 0.0, 15.0)
-    summer = (day >= start) & ((day < 258) | (land > 270))
-    level, count = _low(tb, summer & own)
-    if count < 20:  # too few to overrule the margins, or water in another season
-        level = _low(tb, summer)[0]
-        return level > DRY_BED and int(np.count_nonzero(tb < WARMEST_WATER)) < 10
-    return level > DRY_BED
+def _kinds_of_day(land: Array, calendar: Array, latitude: float, small: float, c: Any) -> Array:
+    kinds = np.empty(land.size, np.int64)
+    start = c.spring_start_day + c.spring_days_per_degree * max(latitude - 40, 0)
+    for day in range(land.size):
+        date = calendar[DAY, day]
+        spring = min(date - start, 2 * (c.summer_end_day - date)) / c.spring_onset_days
+        kinds[day] = classes.kind_of_day(calendar[WIDE, day], small, spring, land[day])
+    return kinds
 
 
 @helper
-def _first_guess(tb: Array, air: Array, mtt_water: float) -> float:
-    """Return the level of clear water in dry air, before the days have been decided."""
-    dried = np.empty(tb.size)
-    for day in range(tb.size):
-        dried[day] = tb[day] - hmm.HUMID * hmm.warmth(air[day])
-    if not np.isnan(mtt_water):
-        return min(mtt_water, _low(dried, tb < mtt_water + 25)[0])
-    level, count = _low(dried, (tb < 170) | ((air > hmm.WARM_LAND - 5) & (tb < DRY_BED)))
-    return level if count >= 10 else np.nan
+def _smallness(lake_km2: float, share: float, c: Any) -> float:
+    """Return 0 for a great lake and 1 for a small one. Failing its area, the footprint tells."""
+    if lake_km2 > 0:
+        return np.log(lake_km2 / c.great_lake_km2) / np.log(c.small_lake_km2 / c.great_lake_km2)  # type: ignore[no-any-return]
+    return (1 - share) / (1 - c.small_lake_share)  # type: ignore[no-any-return]
 
 
 @helper
-def _refit(lift: Array, noise: Array, air: Array, own: Array, clear: Array, fair: Array) -> None:
-    """Correct `lift` and `noise` on a sensor's `own` days, from those that came out as clear water.
+def _estimate(
+    tb: Array,
+    share: Array,
+    land: Array,
+    mean_land: Array,
+    calendar: Array,
+    latitude: float,
+    lake_km2: float,
+    references: Array,
+    c: Any,
+    model: hmm.Model,
+) -> Array:
+    """Return the rows of `hmm.posterior`. `references` are the t test's levels of water by sensor.
 
-    The level may follow the land's, as it does where the mask's shore is a little off.
+    The land's running mean stands for the season, and its daily value for the day's weather.
     """
-    w, wx, wxx, wy, wxy = PRIOR_DAYS, 0.0, PRIOR_SLOPE, 0.0, 0.0
-    for day in range(lift.size):
-        if own[day] and clear[day] > 0:
-            part, x = clear[day] * fair[day], max(air[day] - hmm.COOL_LAND, -20.0)
-            w, wx, wxx = w + part, wx + part * x, wxx + part * x * x
-            wy, wxy = wy + part * lift[day], wxy + part * x * lift[day]
-    slope = (wxy - wx * wy / w) / (wxx - wx * wx / w)
-    offset, days, squares = (wy - slope * wx) / w, PRIOR_NOISE, PRIOR_NOISE
-    for day in range(lift.size):
-        if own[day]:
-            lift[day] -= offset + slope * max(air[day] - hmm.COOL_LAND, -20.0)
-            if lift[day] < 0:  # cloud only ever adds
-                days += fair[day]
-                squares += fair[day] * min(lift[day] ** 2 / noise[day], 9.0)
-    for day in range(lift.size):
-        if own[day]:
-            noise[day] *= squares / days
-
-
-@helper
-def _probability(
-    tb: Array, share: Array, air: Array, spring: Array, calendar: Array, levels: Array, out: Array
-) -> None:
-    """Fill `out` with the probability of ice. `levels` (sensor, 2) are the t test's references."""
     n, sensor = tb.size, calendar[SENSOR]
-    work = np.full((14, n), np.nan)
-    density, states, chance = work[:4], work[4:8], work[8:10]
-    lift, noise, edge, clear = work[10], work[11], work[12], work[13]
+    season_land = _or_usual(mean_land, calendar[WAVE], latitude, c)
+    level, noise, clear, found = np.empty(n), np.empty(n), np.empty(n), np.empty((3, n))
     days = shares = 0.0
-    for k in range(len(levels)):
-        water, doubt = _first_guess(np.where(sensor == k, tb, np.nan), air, levels[k, 0]), 0.0
-        if np.isnan(water):
-            water, doubt = USUAL_WATER, USUAL_WATER_SPREAD**2
-        contrast = (USUAL_ICE if np.isnan(levels[k, 1]) else levels[k, 1]) - water
+    for k in range(references.size):
+        guess = first_guess(np.where(sensor == k, tb, np.nan), season_land, references[k], c)
         for day in range(n):
             if sensor[day] == k and tb[day] > 0:
-                lift[day] = tb[day] - water - hmm.HUMID * hmm.warmth(air[day])
-                noise[day] = hmm.variance(share[day], hmm.LAND_NOISE) + doubt
-                edge[day] = water + hmm.clipped(EDGE_SHARE * contrast, LEAST_EDGE, MOST_EDGE)
+                level[day] = guess + humid_air(season_land[day], c)
+                noise[day] = c.noise_k**2 + (c.land_noise_k * (1 - share[day]) / share[day]) ** 2
                 days, shares = days + 1, shares + share[day]
-    hmm.chances(air, shares / days, calendar[AUTUMN], spring, chance)
+    small = _smallness(lake_km2, shares / days, c)
+    kinds = _kinds_of_day(season_land, calendar, latitude, small, c)
+    storms = c.storms_per_year / 365, 1 - 1 / c.storm_days
 
+    seen = np.full(n, classes.UNOBSERVED)
     for again in (True, False):
-        hmm.water_densities(lift, noise, air, density, clear)
-        hmm.ice_densities(tb, share, air, edge, density)
-        hmm.posterior(density, chance, 0.6 if calendar[WAVE, 0] < 0 else 0.1, states)
-        for k in range(len(levels) if again else 0):
-            _refit(lift, noise, air, sensor == k, clear, states[hmm.FAIR])
-    for day in range(n):
-        out[day] = states[hmm.YOUNG, day] + states[hmm.GROWN, day]
+        for day in range(n):
+            if tb[day] > 0:
+                # The tables hold for one level of water. What moves a pixel's level, be it vapour
+                # or a misplaced shore, does less the nearer its Tb is to that of the air.
+                contrast = max(c.air_tb_k - level[day], c.least_contrast_k)
+                scaled = (tb[day] - level[day]) * (c.air_tb_k - c.water_tb_k) / contrast
+                today = land[day] if land[day] > c.least_land_k else season_land[day]
+                seen[day] = classes.observation(today, noise[day], c.water_tb_k + scaled)
+                clear[day] = model.clear[seen[day]]
+        hmm.posterior(model, seen, kinds, calendar[AUTUMN], storms[0], storms[1], found)
+        for k in range(references.size if again else 0):
+            own = np.where(sensor == k, tb, np.nan)
+            refit(own, level, noise, season_land, clear, found[hmm.FAIR_WATER], c)
+    return found
 
 
 @helper
-def _label(tb: Array, probability: Array, state: Array) -> None:
+def _label(tb: Array, probability: Array, c: Any, state: Array) -> None:
     """Give each observed day its likelier state, or 3 if it stands nearly alone and is in doubt."""
+    reach = int(c.alone_within_days)
     for day in range(tb.size):
-        p = probability[day]
         if np.isnan(tb[day]):
             continue
-        state[day] = codes.ICE if p >= 0.5 else codes.WATER
-        if 1 - DECISIVE < p < DECISIVE:
-            around = tb[max(day - 15, 0) : day + 16]
-            if np.count_nonzero(around > 0) < FEW_DAYS:
+        state[day] = codes.ICE if probability[day] >= 0.5 else codes.WATER
+        if 1 - c.decisive < probability[day] < c.decisive:
+            around = tb[max(day - reach, 0) : day + reach + 1]
+            if np.count_nonzero(around > 0) < c.alone_under_days:
                 state[day] = codes.NOT_RETRIEVED
 
 
 @helper
-def _whole_year(state: Array, polar: bool) -> int:
+def _whole_year(state: Array, polar: bool, c: Any) -> int:
     """Return the code of a well observed year that has one state throughout, or else -1."""
-    last, ice, water = -1, False, False
+    last, frozen, thawed = -1, False, False
     for day in range(state.size + 1):
         if day < state.size and state[day] > codes.WATER:
             continue
-        if day - last - 1 > WHOLE_YEAR_GAP:
+        if day - last - 1 > c.whole_year_gap_days:
             return -1
         if day < state.size:
-            ice, water = ice or state[day] == codes.ICE, water or state[day] == codes.WATER
+            frozen, thawed = frozen or state[day] == codes.ICE, thawed or state[day] == codes.WATER
         last = day
-    if ice and not water:
+    if frozen and not thawed:
         return codes.ICE_ALL_YEAR if polar else codes.NOT_RETRIEVABLE
-    return -1 if ice else codes.WATER_ALL_YEAR
+    return -1 if frozen else codes.WATER_ALL_YEAR
+
+
+@helper
+def _usable(lake: Array, land: Array, mean_land: Array, share: Array, sensor: Array) -> Any:
+    """Return the lake's Tb where it can be used, and a code for each day on which it cannot.
+
+    A day was observed if it has a `share`. A sensor serves if its footprint holds enough of the
+    lake on most days.
+    """
+    tb, state = np.full(lake.size, np.nan), np.full(lake.size, codes.NO_OBSERVATION, np.int16)
+    balance = np.zeros(int(sensor.max()) + 1)
+    for day in range(lake.size):
+        if share[day] >= 0 and sensor[day] >= 0:
+            balance[int(sensor[day])] += 1 if 0 < lake[day] <= mtt.MAX_TB_K else -1
+    for day in range(lake.size):
+        if not (share[day] >= 0 and sensor[day] >= 0):
+            continue
+        if balance[int(sensor[day])] < 0:
+            state[day] = codes.NOT_RETRIEVABLE
+        elif 0 < lake[day] <= mtt.MAX_TB_K and share[day] > 0:
+            tb[day] = lake[day]
+            if not land[day] > 0 and mean_land[day] > 0:  # the day's own land was not seen
+                tb[day] = max((lake[day] - (1 - share[day]) * mean_land[day]) / share[day], 1)
+    return tb, state
 
 
 @helper
@@ -218,69 +182,64 @@ def _classify(
     land: Array,
     share: Array,
     calendar: Array,
-    latitude: float,
+    place: Array,
     p: Array,
+    c: Any,
+    model: hmm.Model,
     state: Array,
     probability: Array,
+    concentration: Array,
 ) -> tuple[float, float]:
-    """Fill `state` and `probability`, and return the t test's water and ice levels.
+    """Fill the last three arguments, and return the t test's water and ice levels.
 
-    A day was observed if it has a `share`. Only the days of the year itself are meaningful.
+    Only the states of the year itself are meaningful.
     """
-    n, sensor = lake.size, calendar[SENSOR]
-    first = int(calendar[IN_YEAR].argmax())
-    stop = first + int(calendar[IN_YEAR].sum())
-    sensors = max(int(sensor.max()) + 1, 1)
-    place = 60.0 if np.isnan(latitude) else latitude
-    work = np.empty((4, n))
-    tb, mean, air, spring = work[0], work[1], work[2], work[3]
-    _surroundings(land, calendar, place, mean, air, spring)
-
-    # A sensor serves if its footprint mostly holds enough of the lake.
-    observed, usable, in_year = np.zeros(sensors), np.zeros(sensors), np.zeros(sensors)
-    for day in range(n):
-        if share[day] >= 0 and sensor[day] >= 0:
-            observed[int(sensor[day])] += 1
-            usable[int(sensor[day])] += 0 < lake[day] <= mtt.MAX_TB_K
-    seen = False
-    for day in range(n):
-        k, tb[day], state[day] = int(sensor[day]), np.nan, codes.NO_OBSERVATION
-        if not (share[day] >= 0 and k >= 0):
-            continue
-        seen |= first <= day < stop
-        if 2 * usable[k] < observed[k]:
-            state[day] = codes.NOT_RETRIEVABLE
-        elif 0 < lake[day] <= mtt.MAX_TB_K and share[day] > 0:
-            tb[day] = lake[day]
-            if not land[day] > 0 and mean[day] > 0:  # the day's own land was not seen
-                tb[day] = max((lake[day] - (1 - share[day]) * mean[day]) / share[day], 1)
-            in_year[k] += first <= day < stop
-
-    polar = latitude > p[mtt.PERENNIAL_LATITUDE]
-    probability[:] = np.nan
-    if not in_year.any() or _is_dry(tb, mean, calendar, place, polar):
+    sensor, own = calendar[SENSOR], calendar[IN_YEAR] > 0
+    first = int(own.argmax())
+    stop = first + int(own.sum())
+    latitude = c.usual_latitude if np.isnan(place[LATITUDE]) else place[LATITUDE]
+    polar = place[LATITUDE] > p[mtt.PERENNIAL_LATITUDE]
+    mean_land = _running_mean(land, int(c.land_mean_days) // 2)
+    tb, state[:] = _usable(lake, land, mean_land, share, sensor)
+    probability[:] = concentration[:] = np.nan
+    observed = tb[first:stop] > 0
+    if not observed.any() or is_dry(tb, mean_land, calendar[DAY], own, latitude, polar, c):
+        seen = (own & (share >= 0) & (sensor >= 0)).any()
         state[:] = codes.NOT_RETRIEVABLE if seen else codes.NEVER_OBSERVED
         return np.nan, np.nan
 
-    levels, best = np.full((sensors, 2), np.nan), -1
-    if latitude < p[mtt.MIN_LATITUDE]:
-        probability[:] = 0
+    levels, most_days = (np.nan, np.nan), 0
+    if place[LATITUDE] < p[mtt.MIN_LATITUDE] or place[COLDEST_MONTH_C] > c.ice_free_winter_c:
+        probability[:] = concentration[:] = 0
     else:
-        for k in range(sensors):
+        references = np.full(int(sensor.max()) + 1, np.nan)
+        for k in range(references.size):
             series = np.where(sensor == k, tb, np.nan).astype(np.float32)
-            water, ice = mtt.levels(series, first, stop, p)
-            if in_year[k] and water <= WARMEST_WATER:
-                levels[k, 0], levels[k, 1] = water, ice
-                best = k if best < 0 or in_year[k] > in_year[best] else best
-        _probability(tb, share, air, spring, calendar, levels, probability)
-    _label(tb, probability, state)
-    code = _whole_year(state[first:stop], polar)
-    if code >= 0:
-        state[:] = code
+            low, high = mtt.levels(series, first, stop, p)
+            days = int(np.count_nonzero(series[first:stop] > 0))
+            if days and low <= c.warmest_water_k:
+                references[k] = low
+                if days > most_days:
+                    levels, most_days = (low, high), days
+        found = _estimate(
+            tb, share, land, mean_land, calendar, latitude, place[LAKE_KM2], references, c, model
+        )
+        for day in range(tb.size):  # rounding can carry a sum just past 1
+            probability[day] = min(found[hmm.IS_ICE, day], 1.0)
+            concentration[day] = min(found[hmm.CONCENTRATION, day], 1.0)
+    _label(tb, probability, c, state)
+    code = _whole_year(state[first:stop], polar, c)
     if code == codes.NOT_RETRIEVABLE:
-        probability[:] = np.nan
-        best = -1
-    return (levels[best, 0], levels[best, 1]) if best >= 0 else (np.nan, np.nan)
+        state[:] = code
+        probability[:] = concentration[:] = np.nan
+        return np.nan, np.nan
+    for day in range(first, stop if code >= 0 else first):
+        if state[day] <= codes.WATER:  # a day that was not observed never gets a state
+            state[day] = code
+    return levels
+
+
+_CALENDAR_ROWS, _PLACE_SIZE, _NUMBERS = len(CALENDAR), len(PLACE), len(Numbers._fields)
 
 
 def _by_address(
@@ -289,10 +248,13 @@ def _by_address(
     land: Any,
     share: Any,
     calendar: Any,
-    latitude: float,
+    place: Any,
     p: Any,
+    numbers: Any,
+    tables: Any,
     state: Any,
     probability: Any,
+    concentration: Any,
     water: Any,
     ice: Any,
 ) -> None:
@@ -300,33 +262,48 @@ def _by_address(
         carray(lake, n),
         carray(land, n),
         carray(share, n),
-        carray(calendar, (_ROWS, n)),
-        latitude,
+        carray(calendar, (_CALENDAR_ROWS, n)),
+        carray(place, _PLACE_SIZE),
         carray(p, mtt.PARAMETER_COUNT),
+        carray(numbers, _NUMBERS).view(_RECORD)[0],
+        hmm.unpacked(carray(tables, hmm.PACKED_SIZE)),
         carray(state, n),
         carray(probability, n),
+        carray(concentration, n),
     )
-
-
-_ROWS = len(CALENDAR)
 
 
 @cache
 def _gufunc() -> Any:
     """Compile the gufunc, which calls the cached retrieval through a C pointer as in `mtt`."""
     f4, f8, i2 = map(numba.types.CPointer, (numba.f4, numba.f8, numba.i2))
-    signature = numba.void(numba.intp, f4, f4, f4, f8, numba.f8, f8, i2, f4, f4, f4)
+    signature = numba.void(numba.intp, *[f4] * 3, *[f8] * 4, f4, i2, *[f4] * 4)
     call = cached(numba.cfunc, _by_address, signature).ctypes
 
     def one_series(
-        a: Any, b: Any, c: Any, days: Any, lat: float, p: Any, s: Any, q: Any, w: Any, i: Any
+        lake: Any,
+        land: Any,
+        share: Any,
+        calendar: Any,
+        place: Any,
+        p: Any,
+        numbers: Any,
+        tables: Any,
+        state: Any,
+        probability: Any,
+        concentration: Any,
+        water: Any,
+        ice: Any,
     ) -> None:
-        outputs = (s.ctypes, q.ctypes, w.ctypes, i.ctypes)
-        call(a.size, a.ctypes, b.ctypes, c.ctypes, days.ctypes, lat, p.ctypes, *outputs)
+        series = (lake.ctypes, land.ctypes, share.ctypes, calendar.ctypes, place.ctypes)
+        method = (p.ctypes, numbers.ctypes, tables.ctypes)
+        results = (state.ctypes, probability.ctypes, concentration.ctypes, water.ctypes, ice.ctypes)
+        call(lake.size, *(series + method + results))
 
-    types = "void(f4[::1], f4[::1], f4[::1], f8[:, ::1], f8, f8[::1], i2[::1]" + 3 * ", f4[::1]"
-    layout = "(n),(n),(n),(r,n),(),(p)->(n),(n),(),()"
-    return numba.guvectorize([types + ")"], layout)(one_series)
+    inputs = 3 * "f4[::1], " + "f8[:, ::1], " + 3 * "f8[::1], " + "f4[::1], "
+    types = f"void({inputs}i2[::1]{4 * ', f4[::1]'})"
+    layout = "(n),(n),(n),(r,n),(a),(p),(c),(t)->(n),(n),(n),(),()"
+    return numba.guvectorize([types], layout)(one_series)
 
 
 def refined(
@@ -334,17 +311,22 @@ def refined(
     land: Array,
     share: Array,
     calendar: Array,
-    latitude: Array,
+    place: Array,
     parameters: mtt.Parameters,
-) -> tuple[Array, Array, Array, Array]:
-    """Run the gufunc along the last axis: state, probability, water level and ice level."""
+    numbers: Numbers,
+    tables: Array,
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Run the gufunc along the last axis. `tables` are those of a packed `hmm.Model`.
+
+    Return the state, the probability, the concentration, and the levels of water and of ice.
+    """
     series = [np.ascontiguousarray(a, np.float32) for a in np.broadcast_arrays(lake, land, share)]
-    shape, p = series[0].shape, np.array(parameters, np.float64)
+    given = [np.ascontiguousarray(a, np.float64) for a in (calendar, place, parameters, numbers)]
     # An exception cannot cross the C call, so a series that fails must not read as ice.
+    shape = series[0].shape
     state = np.full(shape, codes.NOT_RETRIEVED, np.int16)
-    probability = np.full(shape, np.nan, np.float32)
+    probability, concentration = (np.full(shape, np.nan, np.float32) for _ in range(2))
     water, ice = (np.empty(shape[:-1], np.float32) for _ in range(2))
-    calendar = np.ascontiguousarray(calendar, np.float64)
     with np.errstate(all="ignore"):
-        _gufunc()(*series, calendar, latitude, p, state, probability, water, ice)
-    return state, probability, water, ice
+        _gufunc()(*series, *given, tables, state, probability, concentration, water, ice)
+    return state, probability, concentration, water, ice

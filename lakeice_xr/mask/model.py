@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from lakeice_xr.grid import GRID
 
 MIN_WATER_PERCENT = 50
 
@@ -37,3 +39,9 @@ class Mask:
 
     None in the masks of format 1 and of imported records, where no land is taken out.
     """
+
+    def lake_km2(self, cells: ArrayLike) -> NDArray[np.float64]:
+        """Return the area of water of the whole lake that each of these lake cells belongs to."""
+        lake = np.unique(self.lake_id, return_inverse=True)[1]
+        area = np.bincount(lake, self.water_percent) * (GRID.cell_m / 1000) ** 2 / 100
+        return area[lake[np.searchsorted(self.cells, cells)]]

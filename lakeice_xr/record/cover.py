@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import ice_years_of
 from lakeice_xr.dates.rules import Calendar, Lakes, Season
 from lakeice_xr.errors import UsageError
 from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.selection import Selection
-from lakeice_xr.record.winters import is_refined
+from lakeice_xr.record.winters import estimates_of
 from lakeice_xr.science.calendar import Days
+from lakeice_xr.science.scores import ice_and_water
 from lakeice_xr.settings import load_settings
+from lakeice_xr.variables import ESTIMATES
 
 
 def mapped_days(selection: Selection) -> Days:
@@ -34,13 +37,31 @@ def season(selection: Selection, cells: Array, year: int) -> Season:
     """Return one ice year of some pixels. Days that are not selected count as unobserved."""
     calendar = Calendar.of(year, mapped_days(selection))
     settings = load_settings(None, remembered=selection.folder.remembered()).phenology
-    codes, probability = selection.states(cells, calendar.days).T, None
-    if is_refined(selection.record, calendar.days):
-        # A user who has dropped the probability still has refined states.
-        probability = np.full(codes.shape, np.nan, np.float32)
-        if "ice_probability" in selection.dataset:
-            probability = selection.values("ice_probability", cells, calendar.days).T
-    return Season(codes, calendar, settings, probability)
+    states, stored = selection.states(cells, calendar.days).T, estimates_of(selection.record, year)
+    if not stored:
+        return Season(states, calendar, settings)
+    probability, concentration = (
+        selection.values(name, cells, calendar.days).T
+        if name in stored and name in selection.dataset
+        else None
+        for name in ESTIMATES
+    )
+    if concentration is not None and _were_changed(states, probability, concentration):
+        concentration = None
+    if probability is None:  # a user who has dropped it still has refined states
+        probability = np.full(states.shape, np.nan, np.float32)
+    return Season(states, calendar, settings, probability, concentration)
+
+
+def _were_changed(states: Array, probability: Array | None, concentration: Array) -> bool:
+    """Tell whether the user has changed or masked the states alone. The cover then follows them."""
+    # The retrieval never gives the less likely state, nor withholds one that is certain. A
+    # concentration can lie further on the wrong side of a half, as it is a mean.
+    estimate, slack = (concentration, 0.25) if probability is None else (probability, 0.01)
+    ice, water = ice_and_water(states)
+    opposed = (ice & (estimate < 0.5 - slack)) | (water & (estimate > 0.5 + slack))
+    withheld = (states == codes.NOT_RETRIEVED) & (np.abs(estimate - 0.5) > 0.49)
+    return bool((opposed | withheld).any())
 
 
 def _lake_years(selection: Selection, cells: Array) -> Iterator[tuple[Calendar, Lakes]]:

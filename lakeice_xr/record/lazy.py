@@ -59,9 +59,10 @@ def open_record(
     -------
     xarray.Dataset
         On (time, y, x): ``ice`` (1, 0, or NaN where unknown or no lake), ``ice_state`` (the codes
-        of the GeoTIFFs), and those of ``ice_probability``, ``tb``, ``tb_lake``, ``tb_land`` and
-        ``footprint_water`` that the folder holds. Lake pixels that were not chosen are blank:
-        state 3, and NaN. Values are read when needed, and through dask if the cut is large.
+        of the GeoTIFFs), and those of ``ice_concentration``, ``ice_probability``, ``tb``,
+        ``tb_lake``, ``tb_land`` and ``footprint_water`` that the folder holds. Lake pixels that
+        were not chosen are blank: state 3, and NaN. Values are read when needed, and through dask
+        if the cut is large.
     """
     ice = Record.open(output, "ice", years)
     cells, chosen = _choose(ice, lake, bbox)
@@ -92,8 +93,8 @@ def open_ice(output: str | os.PathLike[str], years: Years = None) -> xr.Dataset:
     """Open the ice states of an output folder, on the whole grid, with dask.
 
     Returns ``ice_state`` (time, y, x) with the codes of the GeoTIFFs, by the refined method also
-    ``ice_probability``, and ``threshold``, ``water_reference`` and ``ice_reference`` (year, y, x)
-    in kelvin. Coordinates and errors are those of `open_cube`.
+    ``ice_concentration`` and ``ice_probability``, and ``threshold``, ``water_reference`` and
+    ``ice_reference`` (year, y, x) in kelvin. Coordinates and errors are those of `open_cube`.
     """
     record = Record.open(output, "ice", years)
     return _whole(record, output).assign_coords(year=list(record.stores))

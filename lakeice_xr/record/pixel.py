@@ -13,14 +13,23 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import ice_year_start
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.grid import GRID
+from lakeice_xr.kernels import numbers
 from lakeice_xr.mask import Mask
 from lakeice_xr.science.calendar import Days, year_days, years_of
 from lakeice_xr.settings import RetrievalSettings, Settings, load_settings, validated
-from lakeice_xr.settings.science import CLASSIC_ONLY
+from lakeice_xr.settings.science import CLASSIC_ONLY, REFINED_ONLY
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.window import Window, changed_tb
-from lakeice_xr.variables import ATTRS, Kind
+from lakeice_xr.variables import ATTRS, ESTIMATES, Kind
+
+#: What `diagnose` takes of a pixel's coordinates.
+_PLACE = {
+    "latitude": "lat",
+    "longitude": "lon",
+    "water_percent": "water_percent",
+    "lake_km2": "lake_km2",
+}
 
 
 def lake_name(mask: Mask, lake_id: int) -> str:
@@ -37,6 +46,7 @@ def pixel_coords(mask: Mask, cell: int, simulated: bool) -> dict[str, Any]:
         "lake_id": ((), mask.lake_id[index], ATTRS["lake_id"]),
         "lake_name": lake_name(mask, int(mask.lake_id[index])),
         "water_percent": ((), mask.water_percent[index], ATTRS["water_percent"]),
+        "lake_km2": ((), mask.lake_km2(cell), {"long_name": "area of the lake", "units": "km2"}),
     }
     return coords | ({"simulated": True} if simulated else {})
 
@@ -94,18 +104,25 @@ def diagnose_pixel(folder: Folder, cell: int, year: int, changes: Mapping[str, A
             f"stored state: see `lakeice status {folder.path}`",
             stacklevel=4,
         )
+    if ice and settings.method == "refined" and ice.revision not in (None, numbers.REVISION):
+        warnings.warn(
+            f"{year} was retrieved by revision {ice.revision} of the refined method and this "
+            f"diagnosis by revision {numbers.REVISION}, so it may differ from the stored state: "
+            f"`lakeice run {folder.path}` renews the year",
+            stacklevel=4,
+        )
 
     cells, days = np.array([cell]), year_days(year, settings.days_before, settings.days_after)
     series = _series(window, cells, days, settings.method)
     coords = pixel_coords(domain.mask, cell, made["simulated"])
-    lat, percent = float(coords["lat"][1]), float(coords["water_percent"][1])
+    place: dict[str, Any] = {name: float(coords[coord][1]) for name, coord in _PLACE.items()}
     tb = series.pop("tb")
-    steps = diagnose(tb, year, settings, latitude=lat, water_percent=percent, **series)
+    steps = diagnose(tb, year, settings, **place | series)
     if ice:
         own, stored = years_of(days) == year, Span.of({year: ice}, "ice_state", days).read(cells)[0]
         steps["stored_state"] = ("time", np.where(own, stored, np.nan))
-        if "ice_probability" in steps:  # as stored: a day without a map has none
-            steps["ice_probability"][own & ~np.isin(days.astype(str), list(ice.days))] = np.nan
+        for name in steps.keys() & ESTIMATES:  # as stored: a day without a map has none
+            steps[name][own & ~np.isin(days.astype(str), list(ice.days))] = np.nan
     return steps.assign_coords(coords)
 
 
@@ -117,6 +134,8 @@ def _changed(stored: RetrievalSettings, changes: Mapping[str, Any]) -> Retrieval
             raise UsageError(f"Only the classic method uses {keys[0]}: leave it or `method` out.")
         tree["method"] = "classic"
         warnings.warn(f"using the classic method, since only that has {keys[0]}", stacklevel=5)
+    elif tree["method"] == "classic" and (keys := [key for key in changes if key in REFINED_ONLY]):
+        raise UsageError(f"Only the refined method uses {keys[0]}: give method='refined' too.")
     return validated(Settings, {"retrieval": tree}).retrieval
 
 

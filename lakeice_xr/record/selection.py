@@ -26,7 +26,7 @@ from lakeice_xr.science.calendar import Days, years_of
 from lakeice_xr.science.times import days_of
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record
-from lakeice_xr.variables import Kind
+from lakeice_xr.variables import ESTIMATES, Kind
 
 Lake = str | int
 
@@ -53,7 +53,7 @@ class Selection:
     def record(self) -> Record:
         """The stores of the selected years."""
         ds = self.dataset
-        of_ice = {"ice", "ice_state", "ice_probability", "year"}.intersection(ds.variables)
+        of_ice = {"ice", "ice_state", *ESTIMATES, "year"}.intersection(ds.variables)
         kind: Kind = "ice" if of_ice else "tb"
         years = np.unique(years_of(self.days)) if "time" in ds.coords else None
         with warnings.catch_warnings(action="ignore"):  # given when the Dataset was opened

@@ -13,20 +13,24 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import ice_years_of, season_days
 from lakeice_xr.errors import UsageError
 from lakeice_xr.mask import Mask, find_lake
-from lakeice_xr.science.calendar import Days, years_of
+from lakeice_xr.science.calendar import Days
 from lakeice_xr.settings.phenology import PhenologySettings
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record, Span
+from lakeice_xr.variables import ESTIMATES
 
 if TYPE_CHECKING:
     from lakeice_xr.dates.rules import Season
 
 
-def is_refined(record: Record, days: Days) -> bool:
-    """Tell whether all the record's states on these days are refined."""
-    years = record.stores.keys() & set(years_of(days).tolist())
-    return all("ice_probability" in record.stores[year].variables for year in years)
+def estimates_of(record: Record, ice_year: int) -> list[str]:
+    """Return the ESTIMATES that the record has throughout an ice year.
+
+    Classic and imported years have none, and years of version 0.2 lack the concentration.
+    """
+    stores = [record.stores[year] for year in (ice_year - 1, ice_year) if year in record.stores]
+    return [name for name in ESTIMATES if all(name in store.variables for store in stores)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +42,8 @@ class Seasons:
     """The years' domains, the latest last."""
     mapped: Days
     spans: dict[int, Span]
-    probabilities: dict[int, Span]
-    """Of the ice years whose states are all refined."""
+    estimates: dict[int, dict[str, Span]]
+    """By ice year and name. They are empty unless all of the year's states are refined."""
     settings: PhenologySettings
     simulated: bool
     lake_ids: tuple[int, ...] | None = None
@@ -54,28 +58,38 @@ class Seasons:
             year: Span.of(record.stores, "ice_state", season_days(year))
             for year in np.unique(ice_years_of(mapped)).tolist()
         }
-        probabilities = {
-            year: Span.of(record.stores, "ice_probability", season_days(year))
+        estimates = {
+            year: {
+                name: Span.of(record.stores, name, season_days(year))
+                for name in estimates_of(record, year)
+            }
             for year in spans
-            if is_refined(record, season_days(year))
         }
         keys = tuple(dict.fromkeys(store.manifest["domain"] for store in reversed(stores)))[::-1]
         if settings is None:
             settings = PhenologySettings(**record.folder.remembered().get("phenology", {}))
-        return cls(record.folder, keys, mapped, spans, probabilities, settings, record.simulated)
+        return cls(record.folder, keys, mapped, spans, estimates, settings, record.simulated)
 
     def only(self, *years: int) -> Seasons:
         """Return a light copy that can read just these ice years."""
-        spans, probabilities = (
-            {year: span for year, span in held.items() if year in years}
-            for held in (self.spans, self.probabilities)
-        )
-        return replace(self, spans=spans, probabilities=probabilities)
+        spans = {year: span for year, span in self.spans.items() if year in years}
+        return replace(self, spans=spans, estimates={year: self.estimates[year] for year in spans})
 
     def as_refined(self) -> Seasons:
         """Return a copy that takes the states as refined, for maps that lack the probability."""
-        blank = {year: Span("ice_probability", s.length, ()) for year, s in self.spans.items()}
-        return replace(self, probabilities=blank | self.probabilities)
+        estimates = {
+            year: self.estimates[year] or {"ice_probability": Span("ice_probability", s.length, ())}
+            for year, s in self.spans.items()
+        }
+        return replace(self, estimates=estimates)
+
+    def like(self, other: Seasons) -> Seasons:
+        """Return a copy that uses the concentration only in winters where `other` has one too."""
+        estimates = {year: dict(held) for year, held in self.estimates.items()}
+        for year, held in estimates.items():
+            if "ice_concentration" not in other.estimates.get(year, {}):
+                held.pop("ice_concentration", None)
+        return replace(self, estimates=estimates)
 
     def of_lakes(self, lakes: str | int | Iterable[str | int] | None) -> Seasons:
         """Return a copy that is cut to some lakes, by name or id. None stands for all."""
@@ -117,6 +131,6 @@ class Seasons:
     def read(self, year: int, cells: Array) -> Season:
         from lakeice_xr.dates.rules import Calendar, Season  # planning needs no numba
 
-        calendar, span = Calendar.of(year, self.mapped), self.probabilities.get(year)
-        probability = span.read(cells) if span else None
-        return Season(self.spans[year].read(cells), calendar, self.settings, probability)
+        calendar = Calendar.of(year, self.mapped)
+        estimates = (span.read(cells) for span in self.estimates[year].values())
+        return Season(self.spans[year].read(cells), calendar, self.settings, *estimates)

@@ -56,7 +56,7 @@ def what_to_cite(record: Browser, provenance: Provenance, ims: bool) -> Section:
     else:
         lead = "This record has the layout of NSIDC-0726, but it is not that product."
         if any(store.method == "refined" for store in stores.values()):
-            lead += " The refined method's land correction and probability are not in the paper."
+            lead += " Of the refined method, only the moving t test is in the paper."
         parts = [lead, METHOD, *_inputs(record, provenance)]
     sources = dict.fromkeys(record.record.domain(year).mask.source for year in stores)
     parts += [Citation("Lake mask", f"{source}.") for source in sources]

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from lakeice_xr.kernels.numbers import REVISION
 from lakeice_xr.record.browsing import Browser
 from lakeice_xr.record.provenance import Provenance
 from lakeice_xr.report import pictures
@@ -16,6 +17,7 @@ from lakeice_xr.report.parts import Caution, Part, Section, Table, counted
 from lakeice_xr.settings import GriddingSettings, RetrievalSettings, load_settings
 from lakeice_xr.settings.base import Section as SettingsSection
 from lakeice_xr.settings.science import CLASSIC_ONLY
+from lakeice_xr.store.documents import Recipe
 from lakeice_xr.viz.style import spell_day
 
 #: Skipped files that are listed.
@@ -83,7 +85,10 @@ def settings(record: Browser) -> Section:
             sections["input"] = remembered.input
             sections["gridding"] = GriddingSettings.model_validate(store.recipe["gridding"])
             sections["retrieval"] = RetrievalSettings.model_validate(store.recipe["retrieval"])
-        for key, value, default in _values(sections | {"phenology": remembered.phenology}):
+        rows = list(_values(sections | {"phenology": remembered.phenology}, store.recipe))
+        if store.revision:
+            rows.append(("refined method.revision", str(store.revision), str(REVISION)))
+        for key, value, default in rows:
             by_year[key][value].append(year)
             defaults[key] = default
     changed, usual = [], defaultdict(list)
@@ -104,11 +109,13 @@ def settings(record: Browser) -> Section:
     return Section("settings", "Settings", [table for table in tables if len(table.rows)])
 
 
-def _values(sections: dict[str, SettingsSection]) -> Iterator[tuple[str, str, str]]:
+def _values(sections: dict[str, SettingsSection], recipe: Recipe) -> Iterator[tuple[str, str, str]]:
     """Yield each key with its value and its default, as a settings file spells them."""
     for name, section in sections.items():
         values, defaults = (one.model_dump(mode="json") for one in (section, type(section)()))
         unused = CLASSIC_ONLY if values.get("method") == "refined" else ()
+        if name == "retrieval":  # a store lists only those that its method and revision had
+            values = {key: values[key] for key in ("method", *recipe["retrieval"])}
         for key in values:
             if key not in ("paths", "mask", *unused):
                 yield f"{name}.{key}", _spell(values[key]), _spell(defaults[key])

@@ -16,22 +16,23 @@ from lakeice_xr.report.parts import Picture
 from lakeice_xr.science.calendar import Days
 from lakeice_xr.viz import history, plots, style
 from lakeice_xr.viz.frame import Frame
-from lakeice_xr.viz.maps import NO_VALUE, LakeMap, scale_of
+from lakeice_xr.viz.maps import NO_VALUE, QUANTITIES, LakeMap, scale_of
 
 #: Of every picture, so that all have letters of one size.
 WIDTH_INCHES, DPI = 8.4, 150
 
 
-def daily_maps(record: Browser, cells: Array, days: Days, caption: str, chances: bool) -> Picture:
-    """Map the states of a few days in a row, and with `chances` any probability below them."""
-    layers = [record.read("ice_state", cells, days)]
-    if chances and "ice_probability" in record.sources:
-        probability = record.read("ice_probability", cells, days)
-        layers += [probability] if np.isfinite(probability).any() else []
+def daily_maps(record: Browser, cells: Array, days: Days, caption: str, estimates: bool) -> Picture:
+    """Map the states of a few days in a row, and if asked the refined `estimates` below them."""
+    layers, labels = [record.read("ice_state", cells, days)], []
+    for name in ("ice_concentration", "ice_probability") if estimates else ():
+        if name in record.sources and np.isfinite(values := record.read(name, cells, days)).any():
+            layers.append(values)
+            labels.append(QUANTITIES[name].lower())
     frame, scale = Frame.around(cells, record.mask), scale_of("ice_probability")
     rows, columns = (len(layers), days.size) if days.size > 1 else (1, len(layers))
-    height = min((WIDTH_INCHES - 0.6) / columns * frame.aspect, 4.4 / rows)
-    figure = _figure(rows * height + 0.45 + 0.6 * len(layers))
+    height = min((WIDTH_INCHES - 0.6) / columns * frame.aspect, max(4.4 / rows, 2))
+    figure = _figure(rows * height + 0.45 + 0.6 * min(len(layers), 2))
     axes = figure.subplots(rows, columns, squeeze=False).reshape(len(layers), days.size)
     for (layer, step), ax in np.ndenumerate(axes):
         lakes, values = LakeMap(ax, record.mask, cells, False, frame), layers[layer][step]
@@ -43,12 +44,13 @@ def daily_maps(record: Browser, cells: Array, days: Days, caption: str, chances:
     handles = style.class_handles([*np.unique(layers[0]), *lakes.ground]) + lakes.others
     if len(layers) > 1:
         bar = figure.colorbar(scale, ax=axes, location="bottom", aspect=50, shrink=0.5, pad=0.03)
-        bar.set_label(
-            f"Probability of ice ({'lower row' if rows > 1 else 'right'})", fontsize="small"
-        )
+        places = ("middle row", "lower row") if rows > 1 else ("middle", "right")
+        named = zip(labels, places[-len(labels) :], strict=True)
+        label = " and ".join(f"{what} ({where})" for what, where in named)
+        bar.set_label(label.capitalize(), fontsize="small")
         bar.ax.tick_params(labelsize="small")
-        if np.isnan(probability).any():
-            handles.append(style.swatch("No probability", NO_VALUE[1]))
+        if np.isnan(layers[1:]).any():
+            handles.append(style.swatch(*NO_VALUE))
     options = {"ncols": 4, "frameon": False, "fontsize": "small"}
     figure.legend(handles=handles, loc="outside upper left", **options)
     if record.record.simulated:  # a stamp on each would hide much of so small a map

@@ -8,7 +8,6 @@ import json
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -100,14 +99,13 @@ def _as_cf(selection: Selection) -> xr.Dataset:
     ids = np.unique(selection.lake_ids(selection.cells())).tolist()
     if names := [f"{id_}: {mask.names[id_]}" for id_ in ids if id_ in mask.names]:
         dataset["lake_id"].attrs["comment"] = "; ".join(names)
-    recipe: Any = selection.record.stores[max(selection.record.stores)].recipe
+    record = selection.record
     return dataset.assign_attrs(
         history=f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} lakeice extract",
         references=_REFERENCES,
         mask=mask.source,
-        settings=json.dumps(
-            {key: recipe[key] for key in ("gridding", "retrieval") if key in recipe}
-        ),
+        settings=json.dumps(record.stores[max(record.stores)].made_with),
+        made_with=record.made_with(),
     )
 
 
@@ -148,7 +146,11 @@ def _write_geopackage(selection: Selection, path: Path, years: str | None) -> st
         geometry_type="MultiPolygon",
         promote_to_multi=True,
         crs=f"EPSG:{GRID.epsg}",
-        layer_metadata={"SOURCE": selection.dataset.attrs["source"], "MASK": selection.mask.source},
+        layer_metadata={
+            "SOURCE": selection.dataset.attrs["source"],
+            "MASK": selection.mask.source,
+            "MADE_WITH": selection.record.made_with(),
+        },
         dataset_options={"VERSION": "1.2"},  # an older GDAL warns of the later ones
     )
     write_bytes(path, file.getvalue())

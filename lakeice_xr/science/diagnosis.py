@@ -11,6 +11,7 @@ from lakeice_xr.science.calendar import year_days
 from lakeice_xr.science.retrieval import (
     MIXTURE,
     PerPixel,
+    Place,
     daily_window,
     dates_of,
     mixture_of,
@@ -28,7 +29,9 @@ def diagnose(
     settings: RetrievalSettings | None = None,
     *,
     latitude: float | None = None,
+    longitude: float | None = None,
     water_percent: float | None = None,
+    lake_km2: float | None = None,
     tb_land: PerPixel = None,
     footprint_water: PerPixel = None,
     tb_lake: PerPixel = None,
@@ -39,8 +42,8 @@ def diagnose(
     (+1 rising, -1 falling). ``ice_state`` is NaN in the margins. Scalars: ``threshold``,
     ``water_reference``, ``ice_reference`` [K] and ``critical_t``.
 
-    The refined method adds ``tb_land``, ``tb_lake``, ``footprint_water`` and ``ice_probability``,
-    and its test is that of ``tb_lake``.
+    The refined method adds ``tb_land``, ``tb_lake``, ``footprint_water``, ``ice_concentration``
+    and ``ice_probability``, and its test is that of ``tb_lake``.
     """
     settings = settings or RetrievalSettings()
     days = dates_of(tb)
@@ -64,7 +67,8 @@ def diagnose(
         days_to_fill = (sensor == name) | ((sensor < 0) & np.isnan(mean))
         t = np.where(days_to_fill, np.sign(t2) * np.sqrt(np.abs(t2)), t)
         mean = np.where(days_to_fill, scaled_mean / mtt.UNITS_PER_K, mean)
-    result = retrieve_year(tb, year, settings, latitude, water_percent, mixture, margins=True)
+    place = Place(latitude, longitude, water_percent, lake_km2)
+    result = retrieve_year(tb, year, settings, place, mixture, margins=True)
     return result.assign(inputs).assign(
         running_mean=("time", mean, {"units": "K"}),
         t=("time", t),

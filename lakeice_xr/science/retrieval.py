@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
@@ -13,13 +14,15 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import UsageError
 from lakeice_xr.kernels import mtt
+from lakeice_xr.kernels.numbers import Numbers
 from lakeice_xr.science.calendar import Days, year_days, years_of
 from lakeice_xr.science.handover import mtt_by_sensor
 from lakeice_xr.science.refined import calendar_rows, refined_year
 from lakeice_xr.science.times import days_of
 from lakeice_xr.science.unmixing import lake_tb
-from lakeice_xr.settings.science import RetrievalSettings
-from lakeice_xr.variables import ATTRS, LEVELS
+from lakeice_xr.sensors import is_coarse
+from lakeice_xr.settings.science import REFINED_ONLY, RetrievalSettings, numbers_of
+from lakeice_xr.variables import ATTRS, ESTIMATES, LEVELS
 
 PerPixel = xr.DataArray | float | None
 
@@ -30,12 +33,26 @@ MIXTURE = ("tb_lake", "tb_land", "footprint_water")
 _CRS_KEYS = ("crs", "grid_mapping", "GRID_MAPPING", "transform")
 
 
+class Place(NamedTuple):
+    """What is known of the pixels, under the names that `retrieve` gives it."""
+
+    latitude: PerPixel = None
+    longitude: PerPixel = None
+    water_percent: PerPixel = None
+    lake_km2: PerPixel = None
+
+
+_LIMITS = (-90, 90), (-180, 360), (0, 100), (0, 1_000_000)
+
+
 def retrieve(
     tb: xr.DataArray,
     settings: RetrievalSettings | None = None,
     *,
     latitude: PerPixel = None,
+    longitude: PerPixel = None,
     water_percent: PerPixel = None,
+    lake_km2: PerPixel = None,
     tb_land: PerPixel = None,
     footprint_water: PerPixel = None,
     tb_lake: PerPixel = None,
@@ -53,8 +70,12 @@ def retrieve(
         (0 or less, above 700), are unobserved. A ``sensor`` coordinate along time is respected.
     settings
         The method and its parameters.
-    latitude, water_percent
-        [degrees north] and [%], per pixel. Rules that need one are skipped without it.
+    latitude, longitude, water_percent
+        [degrees north], [degrees east] and [%], per pixel. Rules that need one are skipped without
+        it. With both of the first, the refined method rules out ice where winters are too mild.
+    lake_km2
+        The area of each pixel's whole lake. The refined method expects a small lake to freeze
+        early and all at once. Without the area, it goes by the footprint's share of water.
     tb_land, footprint_water
         The Tb of the land around [K], and water's share of the footprint [0 to 1]: numbers, or
         DataArrays on some of the dimensions of `tb`. With no land, `tb` is taken for the lake's.
@@ -66,7 +87,8 @@ def retrieve(
     xarray.Dataset
         ``ice_state``, with the shape and dates of `tb` and the codes of NSIDC-0726, and by
         ``year`` the ``threshold``, ``water_reference`` and ``ice_reference`` [K]. The refined
-        method adds ``ice_probability``. The attribute ``method`` says which was used.
+        method adds ``ice_concentration``, the ice's share of the water, and ``ice_probability``,
+        the chance that this is over a half. The attribute ``method`` says which method was used.
     """
     settings = settings or RetrievalSettings()
     one_day = isinstance(tb, xr.DataArray) and "time" in tb.coords and not tb["time"].ndim
@@ -75,7 +97,8 @@ def retrieve(
     mixture = mixture_of(tb, settings, tb_land, footprint_water, tb_lake)
     ordered = tb.assign_coords(time=times)
     years = np.unique(years_of(times)).tolist()
-    results = [retrieve_year(ordered, y, settings, latitude, water_percent, mixture) for y in years]
+    place = Place(latitude, longitude, water_percent, lake_km2)
+    results = [retrieve_year(ordered, year, settings, place, mixture) for year in years]
     found = xr.concat([result[list(LEVELS)] for result in results], "year")
     for name in sorted(results[0].keys() - set(LEVELS), reverse=True):  # type: ignore[type-var]
         daily = xr.concat([result[name] for result in results], "time").sel(time=times)
@@ -101,7 +124,7 @@ def mixture_of(
     if settings.method == "classic":
         return None
     if share is None and lake is None:
-        if "method" in settings.model_fields_set:
+        if settings.model_fields_set & {"method", *REFINED_ONLY}:
             message = "a bare Tb series gets the classic method: for refined, give footprint_water"
             warnings.warn(message, stacklevel=3)
         return None
@@ -132,14 +155,15 @@ def retrieve_year(
     tb: xr.DataArray,
     year: int,
     settings: RetrievalSettings,
-    latitude: PerPixel = None,
-    water_percent: PerPixel = None,
+    place: Place,
     mixture: xr.Dataset | None = None,
     margins: bool = False,
+    numbers: Numbers | None = None,
 ) -> xr.Dataset:
     """Retrieve every day of one year from series whose times are midnights.
 
-    It is refined if there is a `mixture`. With `margins`, the probability covers them too.
+    It is refined if there is a `mixture`, by default with the `numbers` of the settings. With
+    `margins`, the probability and the concentration cover those too.
     """
     days = year_days(year, settings.days_before, settings.days_after)
     own_days = year_days(year).astype("datetime64[s]")
@@ -148,23 +172,27 @@ def retrieve_year(
         daily_window(series, days)
         for series in ([tb] if mixture is None else [mixture[name] for name in MIXTURE])
     ]
-    dims: list[list[str]] = [["time"]] * len(inputs) + [[]]
-    inputs.append(_per_pixel("latitude", latitude, tb, -90, 90))
-    share = _per_pixel("water_percent", water_percent, tb, 0, 100)
+    latitude, longitude, water_percent, lake_km2 = (
+        _per_pixel(name, value, tb, *limits)
+        for name, value, limits in zip(Place._fields, place, _LIMITS, strict=True)
+    )
     options: dict[str, Any] = {"parameters": parameters(settings)}
     outputs: dict[str, list[str]] = {"ice_state": ["day"]}
     if mixture is None:
-        inputs, dims = [*inputs, share], [*dims, []]
+        fixed = [latitude, water_percent]
         options |= {"calendar": calendar_flags(days, year), "sensor": sensor}
     else:
-        options["calendar"] = calendar_rows(days, year, sensor)
-        outputs["ice_probability"] = ["time"]
+        fixed, numbers = [latitude, longitude, lake_km2], numbers or numbers_of(settings)
+        calendar = calendar_rows(days, year, sensor, wide_days(tb, days), numbers)
+        options |= {"calendar": calendar, "numbers": numbers}
+        outputs |= {name: ["time"] for name in ESTIMATES}
     outputs |= {name: [] for name in LEVELS}
     results = xr.apply_ufunc(
         mtt_by_sensor if mixture is None else refined_year,
         *inputs,
+        *fixed,
         kwargs=options,
-        input_core_dims=dims,
+        input_core_dims=[["time"]] * len(inputs) + [[]] * len(fixed),
         output_core_dims=list(outputs.values()),
         dask="parallelized",
         output_dtypes=[np.int16] + [np.float32] * (len(outputs) - 1),
@@ -176,18 +204,30 @@ def retrieve_year(
     if margins:
         found["ice_state"] = found["ice_state"].reindex(time=inputs[0]["time"])
     elif mixture is not None:
-        found["ice_probability"] = found["ice_probability"].sel(time=slice(*own_days[[0, -1]]))
+        found |= {name: found[name].sel(time=slice(*own_days[[0, -1]])) for name in ESTIMATES}
     attrs = {"method": "classic" if mixture is None else "refined"}
     return xr.Dataset({name: v.assign_attrs(ATTRS[name]) for name, v in found.items()}, attrs=attrs)
 
 
+def _sensors(tb: xr.DataArray, days: Days) -> pd.Series:
+    """Return the name of each day's sensor, which is empty on a day that has none."""
+    if "sensor" not in tb.coords or tb["sensor"].dims not in ((), ("time",)):
+        return pd.Series("OTHER", days)
+    if not tb["sensor"].dims:
+        return pd.Series(str(tb["sensor"].item()) or "OTHER", days)
+    return tb["sensor"].to_series().reindex(days.astype("datetime64[s]")).fillna("").astype(str)
+
+
 def sensor_numbers(tb: xr.DataArray, days: Days) -> Array:
     """Return a number for the sensor of each of `days`, or -1 where there is none."""
-    if "sensor" not in tb.coords or tb["sensor"].dims != ("time",):
-        return np.zeros(days.size, np.int64)
-    names = tb["sensor"].to_series().reindex(days.astype("datetime64[s]"))
-    known, number = np.unique(names.fillna("").astype(str).to_numpy(), return_inverse=True)
+    known, number = np.unique(_sensors(tb, days).to_numpy(str), return_inverse=True)
     return number - int(known[0] == "")
+
+
+def wide_days(tb: xr.DataArray, days: Days) -> Array:
+    """Mark the days on which the latest sensor, or else the first, has a wide footprint."""
+    names = _sensors(tb, days)
+    return np.array([is_coarse(str(name)) for name in names.mask(names == "").ffill().bfill()])
 
 
 def daily_window(series: xr.DataArray, days: Days) -> xr.DataArray:

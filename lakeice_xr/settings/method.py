@@ -8,7 +8,7 @@ from typing import Any
 
 from lakeice_xr.settings.load import load_settings
 from lakeice_xr.settings.model import Settings
-from lakeice_xr.settings.science import RetrievalSettings
+from lakeice_xr.settings.science import REFINED_ONLY, RetrievalSettings
 
 
 def with_method(
@@ -35,5 +35,8 @@ def with_method(
             f"Using the classic method, since retrieval.{given.classic_keys[0]} is set and no "
             "method is named. For refined, set retrieval.method=refined."
         )
+    idle = [key for key in REFINED_ONLY if getattr(given, key) != getattr(RetrievalSettings(), key)]
+    if idle and method == "classic":
+        notes.append(f"The classic method does not use retrieval.{', '.join(idle)}.")
     retrieval = settings.retrieval.model_copy(update={"method": method})
     return settings.model_copy(update={"retrieval": retrieval}), tuple(notes)

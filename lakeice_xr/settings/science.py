@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
+from lakeice_xr.kernels import numbers
 from lakeice_xr.sensors import SENSORS
 from lakeice_xr.settings.base import Section
 
@@ -69,6 +70,25 @@ CLASSIC_ONLY = (
 )
 
 
+#: The settings that only the refined method uses. Each is one of its `Numbers`.
+REFINED_ONLY = (
+    "water_tb_k",
+    "new_ice_tb_k",
+    "grown_ice_tb_k",
+    "wet_snow_tb_k",
+    "noise_k",
+    "land_noise_k",
+    "humid_air_k",
+    "storms_per_year",
+    "storm_days",
+    "freezes_per_day",
+    "thaws_per_day",
+    "drifts_per_day",
+    "ice_free_winter_c",
+)
+_USUAL = numbers.DEFAULTS
+
+
 class RetrievalSettings(Section):
     """Tb to ice states. A change here never regrids."""
 
@@ -108,6 +128,40 @@ class RetrievalSettings(Section):
     """Classic: ice all year is assumed only with at least this much water."""
     max_outage_days: int = Field(60, ge=0, le=365)
     """Days inside a longer stretch without any observation get no map."""
+    water_tb_k: float = Field(_USUAL.water_tb_k, ge=110, le=160)
+    """Refined: the Tb of clear open water in dry air, for a series that shows too little water."""
+    new_ice_tb_k: float = Field(_USUAL.new_ice_tb_k, ge=150, le=220)
+    """Refined: the Tb of thin, new ice. A higher value reads more pixels as partly open."""
+    grown_ice_tb_k: float = Field(_USUAL.grown_ice_tb_k, ge=200, le=250)
+    """Refined: the Tb of dry ice at its brightest, when it is thick or has snow on it."""
+    wet_snow_tb_k: float = Field(_USUAL.wet_snow_tb_k, ge=235, le=273)
+    """Refined: the Tb of ice under wet snow."""
+    noise_k: float = Field(_USUAL.noise_k, ge=1, le=30)
+    """Refined: the scatter of the Tb of clear open water, from wind and from the sensor."""
+    land_noise_k: float = Field(_USUAL.land_noise_k, ge=0, le=30)
+    """Refined: the further scatter of the lake's Tb where half of the footprint is land."""
+    humid_air_k: float = Field(_USUAL.humid_air_k, ge=0, le=40)
+    """Refined: what the vapour of a warm day adds to the Tb of open water."""
+    storms_per_year: float = Field(_USUAL.storms_per_year, gt=0, le=100)
+    """Refined: how often thick cloud or rain makes open water look like ice."""
+    storm_days: float = Field(_USUAL.storm_days, ge=1, le=30)
+    """Refined: how long such a storm lasts on average."""
+    freezes_per_day: float = Field(_USUAL.freezes_per_day, gt=0, le=1)
+    """Refined: how often the open water of a great lake takes on ice, in winter frost."""
+    thaws_per_day: float = Field(_USUAL.thaws_per_day, gt=0, le=1)
+    """Refined: how often a full cover of ice gives way, in spring or in mild weather."""
+    drifts_per_day: float = Field(_USUAL.drifts_per_day, ge=0, le=5)
+    """Refined: how often the wind adds to partial ice, and how often it takes some away."""
+    ice_free_winter_c: float = Field(_USUAL.ice_free_winter_c, ge=-10, le=40)
+    """Refined: there is no ice where the coldest month is normally warmer. 40 turns this off."""
+
+    @model_validator(mode="after")
+    def _brightening(self) -> Self:
+        if not self.water_tb_k < self.new_ice_tb_k < self.grown_ice_tb_k <= self.wet_snow_tb_k:
+            raise ValueError(
+                "water_tb_k, new_ice_tb_k, grown_ice_tb_k and wet_snow_tb_k must rise in that order"
+            )
+        return self
 
     @model_validator(mode="after")
     def _centred(self) -> Self:
@@ -125,3 +179,17 @@ class RetrievalSettings(Section):
     def classic_keys(self) -> list[str]:
         """The settings that were given and that only the classic method uses."""
         return [key for key in CLASSIC_ONLY if key in self.model_fields_set]
+
+
+def numbers_of(settings: RetrievalSettings) -> numbers.Numbers:
+    """Return every number of the refined method, with those of these settings among them."""
+    return numbers.DEFAULTS._replace(**{key: getattr(settings, key) for key in REFINED_ONLY})
+
+
+def recipe_of(settings: RetrievalSettings) -> dict[str, Any]:
+    """Return what a year's recipe says of its retrieval. It names no number that was unused."""
+    if settings.method == "classic":
+        return {"retrieval": settings.model_dump(mode="json", exclude=set(REFINED_ONLY))}
+    others = {k: v for k, v in numbers_of(settings)._asdict().items() if k not in REFINED_ONLY}
+    refined = {"revision": numbers.REVISION} | others
+    return {"retrieval": settings.model_dump(mode="json"), "refined": refined}

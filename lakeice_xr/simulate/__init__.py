@@ -6,4 +6,12 @@ from lakeice_xr.simulate.granules import Radiometer, write_granules
 from lakeice_xr.simulate.orbit import orbit_of
 from lakeice_xr.simulate.scene import Scene
 
-__all__ = ["CLIMATES", "Radiometer", "Scene", "cover_from_dates", "made_up_cover", "orbit_of", "write_granules"]
+__all__ = [
+    "CLIMATES",
+    "Radiometer",
+    "Scene",
+    "cover_from_dates",
+    "made_up_cover",
+    "orbit_of",
+    "write_granules",
+]

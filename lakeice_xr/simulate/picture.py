@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,8 @@ def _shore_pixel(truth: pd.DataFrame) -> int:
 def _draw_pixel(ax: Axes, cube: xr.Dataset, pixel: pd.Series, settings: RetrievalSettings) -> None:
     on, off = pd.Timestamp(pixel["ice_on"]), pd.Timestamp(pixel["ice_off"])
     lat, water = float(pixel["lat"]), float(pixel["water_percent"])
-    unmixed = {name: cube[name] for name in MIXTURE} if settings.method == "refined" else {}
+    names = MIXTURE if settings.method == "refined" else ()
+    unmixed: dict[str, Any] = {name: cube[name] for name in names}
     steps = diagnose(cube["tb"], off.year, settings, latitude=lat, water_percent=water, **unmixed)
     place = f"{style.spell_latitude(lat, '.1f')} {style.spell_longitude(pixel['lon'], '.1f')}"
     title = f"A shore pixel of {pixel['lake_name']} ({place}), {water:.0f} % water"

@@ -15,6 +15,7 @@ from lakeice_xr.mask.load import GSHHG, load_mask, with_water
 from lakeice_xr.settings import Settings, expanded, load_settings
 from lakeice_xr.settings.method import with_method
 from lakeice_xr.settings.model import RegionSettings
+from lakeice_xr.settings.science import REFINED_ONLY
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
 
@@ -91,6 +92,10 @@ class Context:
     def remember(self) -> None:
         """Keep the settings for later commands."""
         settings = self.settings.model_dump(mode="json", exclude={"output"})
+        # The refined method's defaults belong to its revision, so only changes to them are kept.
+        changed = self.settings.retrieval.model_dump(exclude_defaults=True)
+        for key in set(REFINED_ONLY).difference(changed):
+            del settings["retrieval"][key]
         settings["cluster"] = self.settings.cluster.model_dump(
             mode="json", exclude_unset=True, exclude={"scheduler"}
         )

@@ -29,6 +29,7 @@ _BYTES = {
     "footprint_water": 0.6,
     "ice_state": 0.25,
     "ice_probability": 0.25,
+    "ice_concentration": 0.35,
 }
 _SHARD_INDEX_BYTES = 130e3
 _METADATA_FILES = 13

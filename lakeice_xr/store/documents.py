@@ -27,6 +27,8 @@ class Recipe(TypedDict, total=False):
     """A fingerprint of the map of all water, where the land was taken out."""
     gridding: Section
     retrieval: Section
+    refined: dict[str, float]
+    """The refined method's revision, and those of its numbers that are not settings."""
     tb: dict[str, str]
     """By year, a fingerprint of the Tb that ice states were retrieved from."""
     files: str

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import warnings
 from collections.abc import Iterable
@@ -14,7 +15,7 @@ import numpy as np
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import LakeIceError, StoreError
 from lakeice_xr.science.calendar import Days, year_days, years_of
-from lakeice_xr.settings import parse_years
+from lakeice_xr.settings import describe_years, parse_years
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.shards import BLOCK_DAYS
@@ -103,6 +104,8 @@ class Record:
         recipes = [store.recipe for store in self.stores.values()]
         keys = ("pixels", "gridding", "retrieval")
         mixed = [key for key in keys if any(r.get(key) != recipes[0].get(key) for r in recipes)]
+        if "retrieval" not in mixed and len({str(r.get("refined")) for r in recipes}) > 1:
+            mixed.append("retrieval")
         doubts = [f"the years differ in their {' and '.join(mixed)}"] if mixed else []
         if self.kind == "ice":
             try:
@@ -135,6 +138,14 @@ class Record:
     @property
     def simulated(self) -> bool:
         return any(store.manifest["simulated"] for store in self.stores.values())
+
+    def made_with(self, years: Iterable[int] | None = None) -> str:
+        """Return as JSON what all or some years were made with, under keys such as "2003-2007"."""
+        alike: dict[str, list[int]] = {}
+        for year in sorted(self.stores.keys() & set(self.stores if years is None else years)):
+            alike.setdefault(json.dumps(self.stores[year].made_with), []).append(year)
+        by_years = {describe_years(same): json.loads(text) for text, same in alike.items()}
+        return json.dumps(by_years, sort_keys=True)
 
     def domain(self, year: int | None = None) -> Domain:
         """Return the mask and region of one year, by default the last."""

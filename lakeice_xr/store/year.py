@@ -6,7 +6,7 @@ import json
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
@@ -125,6 +125,19 @@ class YearStore:
         """How its ice states were retrieved; None for Tb and for an import."""
         retrieval = self.recipe.get("retrieval")
         return None if retrieval is None else str(retrieval.get("method", "classic"))
+
+    @property
+    def revision(self) -> int | None:
+        """The revision of the refined method that made it, if that did. The first wrote none."""
+        if self.method != "refined":
+            return None
+        return int(self.recipe.get("refined", {}).get("revision", 1))
+
+    @property
+    def made_with(self) -> dict[str, Any]:
+        """The settings and the method's other numbers, as exported files state them."""
+        recipe = dict(self.recipe)
+        return {key: recipe[key] for key in ("gridding", "retrieval", "refined") if key in recipe}
 
     @property
     def checksum(self) -> str:

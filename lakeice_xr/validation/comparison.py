@@ -118,7 +118,7 @@ def compare(
         for this, other in ((0, 1), (1, 0)):  # GeoTIFFs have no settings of their own
             if isinstance(sources[this], Archive):
                 sides[this] = replace(sides[this], settings=sides[other].settings)
-        return _compare(sides[0], sides[1], notes)
+        return _compare(sides[0].like(sides[1]), sides[1].like(sides[0]), notes)
 
 
 def _source(path: str | os.PathLike[str]) -> Folder | Archive:

@@ -102,7 +102,7 @@ class _Winter:
         for date in LAKE_DATES:
             why = REASONS[seen[f"{date}_reason"][0]]
             self._add_date(row, date, lake, seen[date][0], why if why in NO_EVENT else "")
-        ours, level = np.round(100 * self.lakes.fraction[lake], 9), self.settings.onset_percent
+        ours, level = np.round(100 * self.lakes.fraction[lake], 4), self.settings.onset_percent
         self._add_days(row, ours > level, ours <= level, percent > level, percent <= level)
         both = self.counted & np.isfinite(ours + percent)
         columns = {"site": name, "date": days[both], "ground": percent[both], "record": ours[both]}

@@ -44,6 +44,11 @@ _LEVELS = {
     "threshold": ("Threshold", VERMILLION, "--", "center"),
     "water_reference": ("Water reference", NAVY, "-.", "top"),
 }
+#: Each curve's label, the label's height, and the curve's colour and width.
+_ESTIMATES = {
+    "ice_probability": ("Probability\nof ice", 0.2, VERMILLION, 0.8),
+    "ice_concentration": ("Concentration", 0.8, BLUE, 1.4),
+}
 _MARGIN_SHADE = "#f1f1f1"
 #: Below the probability, which runs from 0 to 1: where the states begin, and a row's height.
 _STATES_TOP, _STATE_ROW = -0.2, 0.32
@@ -80,6 +85,7 @@ def describe_day(steps: xr.Dataset, day: np.datetime64) -> str:
         words |= {
             "tb_land": "land {:.1f} K",
             "tb_lake": "lake {:.1f} K",
+            "ice_concentration": "ice concentration {:.2f}",
             "ice_probability": "probability of ice {:.2f}",
         }
     elif np.isnan(today.get("footprint_water", np.nan)):  # a classic year
@@ -97,7 +103,7 @@ def draw_diagnosis(
 ) -> None:
     """Draw what `diagnose` returned on three axes: Tb, the t statistic and the state.
 
-    A refined diagnosis has the probability above the state.
+    A refined diagnosis has the concentration and the probability above the state.
     """
     top, middle, bottom = axes
     draw_tb(top, steps, title=title, simulated=simulated)
@@ -179,7 +185,7 @@ def _draw_t(ax: Axes, steps: xr.Dataset) -> None:
 
 
 def _draw_state(ax: Axes, steps: xr.Dataset) -> None:
-    """Draw the probability if there is one, the state, and the stored state where that differs."""
+    """Draw the refined estimates, the state, and the stored state where that differs."""
     time, rows = steps["time"].values, {"State": steps["ice_state"].values}
     if _differing(steps):
         rows = {"Redone": rows["State"], "Stored": steps["stored_state"].values}
@@ -190,13 +196,11 @@ def _draw_state(ax: Axes, steps: xr.Dataset) -> None:
     ax.imshow(colours_of(states), extent=extent, aspect="auto", interpolation="nearest", zorder=1)
     ticks = dict(zip(edges[1:] + _STATE_ROW / 2, rows, strict=True))
     if refined := "ice_probability" in steps:
-        probability = steps["ice_probability"].values
-        marker = "." if _is_short(steps) else ""
-        ax.plot(time, probability, color=BLUE, linewidth=1.3, marker=marker, gid="ice_probability")
-        ax.fill_between(time, 0, probability, color=BLUE, alpha=0.15, linewidth=0)
-        _note(
-            ax, "Probability\nof ice", (1, 0.5), ax.get_yaxis_transform(), color=BLUE, va="center"
-        )
+        marker, place = "." if _is_short(steps) else "", ax.get_yaxis_transform()
+        for name, (label, height, colour, width) in _ESTIMATES.items():
+            ax.plot(time, steps[name].values, color=colour, lw=width, marker=marker, gid=name)
+            _note(ax, label, (1, height), place, color=colour, va="center")
+        ax.fill_between(time, 0, steps["ice_concentration"], color=BLUE, alpha=0.15, linewidth=0)
         ticks |= {0: "0", 0.5: "0.5", 1: "1"}
     ax.set_ylim(edges[-1], 1.08 if refined else edges[0])
     _frame(ax, steps, hatch="////", edgecolor="#cccccc")  # unlike white ice

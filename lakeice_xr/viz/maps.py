@@ -18,6 +18,7 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import Mask
+from lakeice_xr.variables import ESTIMATES
 from lakeice_xr.viz.frame import Frame
 from lakeice_xr.viz.style import (
     WATER_TO_ICE,
@@ -36,6 +37,7 @@ NO_VALUE = ("No value", "#00a878")
 #: The daily variables that are mapped in shades, with their labels.
 QUANTITIES = {
     "ice_probability": "Probability of ice",
+    "ice_concentration": "Ice concentration",
     "tb": "Tb, 36.5 GHz H (K)",
     "tb_lake": "Tb of the lake alone (K)",
     "tb_land": "Tb of the nearby land (K)",
@@ -193,7 +195,7 @@ def painter(lakes: LakeMap, variable: str, shown: Array) -> Callable[[Array], No
 
 def scale_of(variable: str, shown: Array | None = None) -> ScalarMappable:
     """Return the colours of one of `QUANTITIES`. Those of a Tb are fitted to `shown`, if given."""
-    if variable == "ice_probability":
+    if variable in ESTIMATES:
         return ScalarMappable(Normalize(0, 1), WATER_TO_ICE)
     if variable == "footprint_water":
         return ScalarMappable(Normalize(0, 1), "YlGnBu")

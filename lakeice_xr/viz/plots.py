@@ -189,7 +189,8 @@ def _mappable(selection: Selection, variable: str | None) -> str:
         raise UsageError(
             f"There is no {variable} to map here, only {', '.join(held) or 'other variables'}. "
             "li.open_record gives all that a record has. Only the refined method makes "
-            "ice_probability, and a folder that was gridded before it has no Tb but `tb`."
+            "ice_probability and, since version 0.3, ice_concentration. A folder of version 0.1 "
+            "has no Tb but `tb`."
         )
     return variable
 

@@ -42,8 +42,11 @@ def domain_of(*lakes):
     return Domain(mask, np.ones(cells.size, bool))
 
 
-def write_record(path, domain, days, states, simulated=False, probability=None):
-    """Store codes (day, pixel) as an imported record, or with their probability a refined one."""
+def write_record(path, domain, days, states, simulated=False, **estimates):
+    """Store codes (day, pixel) as an imported record, or with their probability a refined one.
+
+    That may have a concentration too.
+    """
     folder = Folder(path)
     folder.remember(Settings().model_dump(mode="json", exclude={"output", "cluster"}), domain, True)
     for year in np.unique(years_of(days)).tolist():
@@ -51,10 +54,9 @@ def write_record(path, domain, days, states, simulated=False, probability=None):
         whole = np.full((mapped.size, domain.cells.size), codes.NO_OBSERVATION, np.uint8)
         whole[mapped] = states[years_of(days) == year]
         more = {}
-        if probability is not None:
-            more["ice_probability"] = np.full(whole.shape, 255, np.uint8)
-            packed = VARIABLES["ice_probability"].pack(probability[years_of(days) == year])
-            more["ice_probability"][mapped] = packed
+        for name, values in estimates.items():
+            more[name := f"ice_{name}"] = np.full(whole.shape, 255, np.uint8)
+            more[name][mapped] = VARIABLES[name].pack(values[years_of(days) == year])
         staging = folder.staging("retrieve", year)
         parts = [
             stage_states(

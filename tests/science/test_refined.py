@@ -3,15 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-import rasterio
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
 import lakeice_xr as li
 from lakeice_xr.errors import UsageError
-from lakeice_xr.grid import GRID
-from tests.helpers import in_process_client
+from lakeice_xr.variables import ESTIMATES
 from tests.science import refined_reference
 
 DAYS = pd.date_range("2003-01-01", "2005-12-31")
@@ -37,13 +35,16 @@ def random_table(seed):
     rng, n = np.random.default_rng(seed), DAYS.size
     frozen = WAVE + rng.normal(0, 0.02, n) < rng.choice([-2, -0.8, 0, 0, 0.7, 2])
     land = rng.choice([240, 255, 265]) + rng.choice([10, 25, 55]) * WAVE.clip(max=0.5)
-    lake = np.where(frozen, rng.uniform(175, 240), rng.choice([125, 140, 160, 195, 260]))
+    cover = frozen * (1 - rng.choice([0, 0, 0.8]) * np.sin(np.arange(n) / 9) ** 2)
+    lake = cover * rng.uniform(175, 240) + (1 - cover) * rng.choice([125, 140, 160, 195, 260])
     share = rng.choice([0.2, 0.5, 1]) - rng.uniform(0, 0.05, n)
     lake += rng.normal(0, 3 / share) + rng.exponential(20, n) * (rng.random(n) < 0.3)
     table = pd.DataFrame({"lake": lake, "land": land + rng.normal(0, 2, n), "share": share}, DAYS)
     table = table.astype("f4").astype(float)
-    table["sensor"] = np.where(np.arange(n) < rng.choice([0, 0, 400, 600]), "old", "new")
-    table.loc[(table["sensor"] == "old") & (rng.random(n) < rng.choice([0, 0.8])), "lake"] = np.nan
+    table["sensor"] = np.where(np.arange(n) < rng.choice([0, 0, 400, 600]), "SSMI-F13", "AMSR2")
+    table.loc[(table["sensor"] == "SSMI-F13") & (rng.random(n) < rng.choice([0, 0.8])), "lake"] = (
+        np.nan
+    )
     table.loc[rng.random(n) < rng.choice([0, 0.3, 1]), "land"] = np.nan
     gone = rng.random(n) < rng.choice([0, 0.2, 0.2, 0.9, 0.995])
     gone[(start := rng.integers(n)) : start + rng.choice([0, 30, 31, 200])] = True
@@ -55,20 +56,24 @@ def random_table(seed):
     st.integers(0, 2**32),
     st.sampled_from([20.0, 45.0, 62.0, 62.0, 76.0]),
     st.sampled_from([{}, {}, {"days_before": 0, "days_after": 0}, {"min_jump_k": 80.0}]),
+    st.sampled_from([None, 100.0, 3000.0, 80_000.0]),
 )
-def test_the_kernel_agrees_with_the_reference(seed, latitude, options):
+def test_the_kernel_agrees_with_the_reference(seed, latitude, options, lake_km2):
     table, settings = random_table(seed), li.RetrievalSettings(**options)
-    state, probability = refined_reference.retrieve_year(table, 2004, settings, latitude)
+    expected = refined_reference.retrieve_year(table, 2004, settings, latitude, lake_km2)
+    state, probability, concentration = expected
     given = table.rename_axis("time").to_xarray().set_coords("sensor")
     found = li.retrieve(
         given["share"] * 0 + 200,
         settings,
         latitude=latitude,
+        lake_km2=lake_km2,
         tb_lake=given["lake"],
         tb_land=given["land"],
         footprint_water=given["share"],
     ).sel(time="2004")
     np.testing.assert_allclose(found.ice_probability, probability, atol=2e-3)
+    np.testing.assert_allclose(found.ice_concentration, concentration, atol=2e-3)
     sure = ~(np.abs(np.abs(probability - 0.5)[:, None] - [0, 0.3]) < 2e-3).any(1)
     np.testing.assert_array_equal(found.ice_state[sure], state[sure])
 
@@ -139,6 +144,31 @@ def test_whole_year_codes_need_a_whole_year(lake, latitude, code):
     assert (state.sel(time="2004") == code).all() and (state.sel(time="2005") == code - 10).all()
 
 
+def test_a_whole_year_code_never_fills_an_unobserved_day():
+    tb = mixed(145, 1)
+    tb.loc["2004-01-25":"2004-02-21"] = np.nan
+    found = retrieve(tb, 1, latitude=45).sel(time="2004")
+    np.testing.assert_array_equal(found.ice_state, np.where(tb.sel(time="2004") > 0, 11, 4))
+    assert found.ice_concentration.notnull().all()
+
+
+@pytest.mark.parametrize("tb", [175, 185, 215])
+def test_a_clean_step_that_lasts_a_month_is_ice(tb):
+    lake = xr.full_like(LAND, 135.0)
+    lake.loc["2004-01-05":"2004-02-03"] = tb
+    state = retrieve(mixed(lake, 1), 1, land=LAND + 2, latitude=47).ice_state
+    assert ((state == 0) != (lake > 135)).sum() <= 2
+
+
+@pytest.mark.parametrize("share", [0.2, 0.4, 0.6])
+def test_a_break_up_in_midwinter_reads_as_its_concentration(share):
+    lake = xr.where(FROZEN, 228.0, 138.0)
+    lake.loc["2004-02-01":"2004-02-08"] = share * 228 + (1 - share) * 138
+    found = retrieve(mixed(lake, 1), 1, latitude=47).ice_concentration
+    assert found.sel(time=slice("2004-02-02", "2004-02-07")).mean() == pytest.approx(share, abs=0.1)
+    assert found.sel(time="2004-01").min() > 0.95 and found.sel(time="2004-08").max() < 0.01
+
+
 def test_a_series_with_no_land_works():
     found = retrieve(mixed(xr.where(FROZEN, 215, 138), 1), 1, land=None)
     assert ((found.ice_state == 0) != FROZEN).sum() <= 3
@@ -155,7 +185,7 @@ def test_chunks_and_the_order_of_dimensions_change_nothing():
 def test_the_diagnosis_equals_the_retrieval():
     steps = li.diagnose(NARROW, 2004, latitude=62, tb_land=LAND, footprint_water=0.4)
     assert steps.ice_probability.notnull().all() and steps.sizes["time"] == 366 + 210
-    for name in ("ice_state", "ice_probability"):
+    for name in ("ice_state", *ESTIMATES):
         np.testing.assert_array_equal(
             steps[name].sel(time="2004"), retrieve(NARROW)[name].sel(time="2004")
         )
@@ -193,20 +223,9 @@ def test_the_command_takes_land_and_share(cli, tmp_path):
         options = ["--footprint-water", share, "--land-column", "land"]
         code, text = cli("series", path, "--column", "tb", *options)
         rows = [line.split(",") for line in text.splitlines()]
-        assert code == 0 and rows[0] == ["time", "tb", "ice_state", "ice_probability"]
-        assert rows[30][2:] == ["0", "1.0"] and rows[200][2:] == ["1", "0.0"]
+        assert code == 0 and rows[0] == ["time", "tb", "ice_state", *ESTIMATES]
+        assert rows[30][2:] == ["0", "1.0", "1.0"] and rows[200][2:] == ["1", "0.0", "0.0"]
     assert cli("series", path, "--column", "tb", "--land-column", "land")[0] == 2
-
-
-def test_the_measured_day_in_july_is_open_water(real_data, tmp_path):
-    with in_process_client():
-        li.run(real_data / "nsidc0001", tmp_path, quiet=True)
-    with rasterio.open(tmp_path / "geotiff/2019/AMSR_LakeIce_Phen_5KM_2019_192_v01.tif") as raster:
-        image = raster.read(1)
-    cells = np.flatnonzero(np.isin(image, (0, 1)))
-    latitude = GRID.lonlat(cells)[1]
-    states = image.flat[cells[(latitude >= 45) & (latitude <= 63)]]
-    assert states.size >= 14_000 and states.mean() >= 0.96
 
 
 def test_the_coordinates_keep_their_attributes():

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +9,18 @@ from pyproj import Geod
 from lakeice_xr.errors import UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import select_pixels
-from lakeice_xr.simulate import CLIMATES, Radiometer, Scene, cover_from_dates, write_granules
+from lakeice_xr.simulate import (
+    CLIMATES,
+    Radiometer,
+    Scene,
+    cover_from_dates,
+    made_up_cover,
+    write_granules,
+)
 from lakeice_xr.simulate.beam import Footprints, Look
 from lakeice_xr.simulate.climate import air_and_thaw, weather
 from lakeice_xr.simulate.fields import Fields
+from lakeice_xr.simulate.formats import Scans, nsidc_daily
 from lakeice_xr.simulate.orbit import beam_azimuth, orbit_of
 from lakeice_xr.simulate.shores import Shores
 
@@ -206,14 +215,50 @@ def test_given_ice_cover_is_followed_from_the_shore_inward(scene):
     driven, cells = Scene(cover={"superior": cover[::-1]}), cells_of(scene, "superior")
     days = ["2003-12-19", "2003-12-20", "2003-12-30", "2004-01-24", "2004-04-01", "2004-06-02"]
     ice = driven.ice(days, cells)
-    assert ice.mean(axis=1) == pytest.approx([0, 0.1, 0.5, 0.6, 0, 0], abs=1e-3)
     water = scene.mask.water_percent[np.searchsorted(scene.mask.cells, cells)]
+    means = np.average(driven.concentration(days, cells), 1, water)
+    assert means == pytest.approx([0, 0.1, 0.5, 0.6, 0, 0], abs=1e-6)
     assert water[ice[1]].mean() < water[~ice[1]].mean()
     lon, lat = GRID.lonlat(cells)
     tb = driven.tb(lat, lon, days[3])
     assert np.median(tb[ice[3]]) > np.median(tb[~ice[3]]) + 30
     other = cells_of(scene, "great bear")
     np.testing.assert_array_equal(driven.ice(days, other), scene.ice(days, other))
+
+
+def test_a_steady_cover_is_partial_and_drifts_and_its_tb_follows(scene):
+    days = pd.date_range("2004-01-01", "2004-02-28")
+    driven, cells = Scene(cover={"erie": pd.Series(0.6, days)}), cells_of(scene, "erie")
+    ice = driven.concentration(days[30:40], cells)
+    assert 0.1 < ((ice > 0.1) & (ice < 0.9)).mean() < 0.4
+    assert 0.02 < np.abs(np.diff(ice, axis=0)).mean() < 0.2
+    lon, lat = GRID.lonlat(cells[offshore := scene.mask.water.flat[cells] == 100])
+    assert np.corrcoef(driven.tb(lat, lon, days[30], 5), ice[0, offshore])[0, 1] > 0.8
+
+
+def test_a_made_up_winter_has_its_peak_and_its_break_ups():
+    cover = made_up_cover("2003-12-20", 115, 0.95, break_ups=2)
+    assert (cover.size, cover.max(), cover.iloc[0], cover.iloc[-1]) == (116, 0.95, 0, 0)
+    falls = (cover.diff(3) < -0.35).astype(int).diff() == 1
+    assert falls.sum() == 2
+
+
+def test_dry_land_looks_frozen_where_nothing_freezes(scene):
+    dry = Scene(scene.mask, climate="dry")
+    assert not dry.ice(WINTER[::10], scene.mask.cells[::50]).any()
+    assert np.median([dry.tb(*KANSAS, day) for day in WINTER[122:153]]) < 245
+
+
+def test_a_daily_grid_is_the_mean_of_the_samples_in_each_cell(tmp_path):
+    lat, lon = (np.full((1, 3), values[260, 51]) for values in nsidc_daily.positions())
+    time = np.array(["2014-01-01T06"], "M8[ms]")
+    passes = [
+        Scans(time, lat, lon, np.array([tb]), True, "SSMIS-F17")
+        for tb in ([140, 150, np.nan], [160, 170, 180])
+    ]
+    with netCDF4.Dataset(*nsidc_daily.write_means(tmp_path, passes)) as file:
+        tb = file["F17/TB_F17_37H"][0]
+    assert tb.count() == 1 and tb[260, 51] == pytest.approx(160)
 
 
 def test_given_dates_are_the_truth(scene):

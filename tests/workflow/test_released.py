@@ -3,8 +3,10 @@
 format_1.tar.xz holds two folders made from `scene.granules`, which are simulated and have since
 been deleted: both_years is a plain run, and one_year a run with `--years 2014`, so with a margin.
 format_2.tar.xz holds the folder `refined`, a run on the same granules with maps cut to its region.
+format_3.tar.xz holds the same run by version 0.3.0.
 """
 
+import shutil
 import tarfile
 from pathlib import Path
 
@@ -100,9 +102,40 @@ def test_format_1_needs_its_granules_to_become_refined(released, tmp_path):
 
 def test_format_2_opens_whole(tmp_path):
     out = unpacked(2, tmp_path) / "refined"
-    assert "4 stores and 67 exported files are whole" in verify(out) and "stale" not in status(out)
+    assert "4 stores and 67 exported files are whole" in verify(out)
     record = li.open_record(out)
     means = {"tb": 182.6485, "tb_lake": 182.6474, "tb_land": 182.0158, "footprint_water": 1}
     for name, mean in (means | {"ice_probability": 0.5306, "ice": 1 - 0.4677}).items():
         assert np.nanmean(record[name].values, dtype=float) == pytest.approx(mean, abs=1e-3)
+    assert str(li.phenology(out).lakes["freeze_onset"][0]).startswith(scene.FREEZE)
+    assert "ice_concentration" not in record
+
+
+def test_format_2_is_stale_and_is_renewed_without_its_granules(tmp_path):
+    out = unpacked(2, tmp_path) / "refined"
+    before = scene.stamps(out / "cache/tb")
+    assert status(out).count("made by revision 1 of the refined method") == 2
+    with pytest.warns(UserWarning, match="retrieved by revision 1"):
+        li.open_record(out).lakeice.diagnose(scene.LAT, scene.LON, 2014)
+    assert li.run(output=out, quiet=True).years["retrieve"] == [2013, 2014]
+    assert scene.stamps(out / "cache/tb") == before and "stale" not in status(out)
+    pixel = li.open_record(out).lakeice.at(scene.LAT, scene.LON)
+    frozen = scene.days() >= np.datetime64(scene.FREEZE)
+    np.testing.assert_allclose(pixel.ice_concentration, frozen, atol=0.1)
+
+
+def test_format_2_keeps_the_states_of_years_whose_tb_was_deleted(tmp_path):
+    out = unpacked(2, tmp_path) / "refined"
+    shutil.rmtree(out / "cache/tb")
+    before = scene.stamps(out / "cache/ice")
+    assert not li.run(output=out, stage="retrieve", quiet=True).years
+    assert scene.stamps(out / "cache/ice") == before
+
+
+def test_format_3_opens_whole(tmp_path):
+    out = unpacked(3, tmp_path) / "refined"
+    assert "4 stores and 67 exported files are whole" in verify(out)
+    record = li.open_record(out)
+    for name, mean in {"tb": 182.6485, "ice_concentration": 0.53, "ice": 1 - 0.4677}.items():
+        assert np.nanmean(record[name].values, dtype=float) == pytest.approx(mean, abs=0.01)
     assert str(li.phenology(out).lakes["freeze_onset"][0]).startswith(scene.FREEZE)

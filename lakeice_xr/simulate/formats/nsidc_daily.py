@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pyproj import Transformer
 
 from lakeice_xr.arrays import Array
+from lakeice_xr.errors import UsageError
 from lakeice_xr.readers.products.nsidc_daily import COLUMNS, GRID, ROWS
 from lakeice_xr.simulate.formats.scans import NOTICE, V_MINUS_H_K, Scans, writing
 
@@ -75,6 +76,8 @@ def write_means(folder: Path, granules: Iterable[Scans]) -> list[Path]:
             kept = inside & (days == day)
             found = (row * COLUMNS + col)[kept], scans.tb[scan, sample][kept]
             samples.setdefault((day.item(), str(scans.sensor)), []).append(found)
+    if not samples:
+        raise UsageError("the region lies outside the grid of NSIDC-0001: simulate swaths instead")
     paths = []
     for (day, sensor), parts in samples.items():
         cell, tb = map(np.concatenate, zip(*parts, strict=True))

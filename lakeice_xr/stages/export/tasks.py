@@ -33,7 +33,7 @@ from lakeice_xr.store.year import YearStore
 ANCILLARY = "water_percent"
 #: Sizes as measured: of a whole map by layout, and what a cropped map takes beyond its share.
 _MAP_BYTES = {"strips": 945e3, "tiled": 350e3, "cog": 480e3}
-_HEADER_BYTES = 7e3
+_HEADER_BYTES = 9e3
 #: A task costs dask about half as much as a map costs to write.
 _MAPS_PER_TASK = 8
 
@@ -102,9 +102,8 @@ def _tags(context: Context, ice: YearStore) -> dict[str, dict[str, str]]:
 
     Those that follow from them do not, nor does the nodata value: a map without is still right.
     """
-    settings = {key: ice.recipe[key] for key in ("gridding", "retrieval") if key in ice.recipe}
     common = {
-        "SETTINGS": json.dumps(settings, sort_keys=True),
+        "SETTINGS": json.dumps(ice.made_with, sort_keys=True),
         "MASK": context.folder.domain(ice.manifest["domain"]).mask.source,
     }
     if ice.manifest["simulated"]:

@@ -86,18 +86,20 @@ def phenology_job(context: Context, force: bool = False) -> Job | None:
     years = [
         task("ice_dates", year_result, seasons.only(year), year, force) for year in seasons.spans
     ]
-    common = (staging, seasons.only(), _attributes(context, record))
-    tasks = [task("pixels_nc", _write_pixels, *common, *years)]
-    tasks += [task("lake_tables", _write_tables, *common[:2], *years)]
+    common, attrs = (staging, seasons.only()), _attributes(context, record)
+    of_all = attrs | {"made_with": record.made_with()}
+    tasks = [task("pixels_nc", _write_pixels, *common, of_all, *years)]
+    tasks += [task("lake_tables", _write_tables, *common, *years)]
     listed = {} if force else read_receipt(folder, "phenology")["files"]
     unchanged: Entries = {}  # the GeoTIFFs of winters that no new day has touched
     for year, result in zip(seasons.spans, years, strict=True) if settings.geotiffs else ():
-        key = digest([result_path(seasons, year).name, common[2]])
+        of_winter = attrs | {"made_with": record.made_with([year - 1, year])}
+        key = digest([result_path(seasons, year).name, of_winter])
         maps = {name: entry for name, entry in listed.items() if entry.get("key") == key}
         if maps and all(_in_place(folder, name, entry) for name, entry in maps.items()):
             unchanged |= maps
         else:
-            tasks.append(task("date_geotiffs", _write_geotiffs, *common, key, result))
+            tasks.append(task("date_geotiffs", _write_geotiffs, *common, of_winter, key, result))
     states, made_with = _fingerprint(record), settings.model_dump(mode="json")
 
     def finish(parts: list[Entries]) -> None:

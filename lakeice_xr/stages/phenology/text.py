@@ -32,7 +32,7 @@ _DOUBTS = {
     "uncertain": f"uncertain by more than {WIDE_DAYS} days",
     "indecisive": "the probability of ice is not decisive",
     "out_of_season": "an unusual month for it",
-    "brief_ice": f"the ice lasted {BRIEF_DAYS} days or less",
+    "brief_ice": "the ice lasted no longer than a storm can",
     "record_edge": f"within {BRIEF_DAYS} days of an end of the record",
     "shore": "only shore pixels, with the land left in",
     "few_pixels": f"fewer than {ENOUGH_PIXELS} pixels",

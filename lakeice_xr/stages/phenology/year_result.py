@@ -19,6 +19,8 @@ RULES = 1
 #: Raised whenever a year's result gains a part. Unlike RULES, it makes no files stale.
 PARTS = 2
 FRACTION_STEPS = 10_000
+#: About so many pixels are dated at once. The whole hemisphere would take over 600 MB.
+BATCH_PIXELS = 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class YearResult:
 def result_path(seasons: Seasons, year: int) -> Path:
     """Return where a year's result is kept, under a fingerprint of all that it depends on."""
     days, mapped = season_days(year), seasons.mapped
-    spans = filter(None, (seasons.spans[year], seasons.probabilities.get(year)))
+    spans = (seasons.spans[year], *seasons.estimates.get(year, {}).values())
     shards = [(s.year, s.block, s.checksum) for span in spans for s, *_ in span.pieces]
     calendar = np.stack([np.isin(days, mapped), days < mapped[0], days > mapped[-1]])
     settings = seasons.settings.model_dump(exclude={"geotiffs"})
@@ -59,20 +61,31 @@ def year_result(seasons: Seasons, year: int, force: bool) -> YearResult:
 
 
 def analyse(seasons: Seasons, year: int) -> YearResult:
-    """Date one ice year from its states."""
+    """Date one ice year from its states, some whole lakes at a time."""
     domain = seasons.domain
-    season = seasons.read(year, domain.cells)
-    lakes, inside = season.lakes(domain.lake_id, domain.water_percent), season.calendar.inside
-    sizes = np.unique(domain.lake_id, return_counts=True)[1]
+    ids, lake, sizes = np.unique(domain.lake_id, return_inverse=True, return_counts=True)
+    batch = ((sizes.cumsum() - sizes) // BATCH_PIXELS)[lake]
+    of_pixels, of_lakes, fractions = [], [], []
+    for number in np.unique(batch):
+        own = batch == number
+        season = seasons.read(year, domain.cells[own])
+        lakes = season.lakes(domain.lake_id[own], domain.water_percent[own])
+        of_pixels.append(season.pixel_dates(domain.water_percent[own]))
+        of_lakes.append(lakes.dates(seasons.pixels_in_lake(lakes.ids)))
+        fractions.append(lakes.fraction[:, season.calendar.inside])
     largest = np.argsort(-sizes, kind="stable")[: seasons.settings.daily_lakes]
-    steps = np.rint(lakes.fraction[largest][:, inside] * FRACTION_STEPS)
+    steps = np.rint(np.concatenate(fractions)[largest] * FRACTION_STEPS)
     daily = {
-        "lake_id": lakes.ids[largest],
-        "day": season.calendar.days[inside],
+        "lake_id": ids[largest],
+        "day": season.calendar.days[season.calendar.inside],
         "steps": np.nan_to_num(steps, nan=-1).astype(np.int16),
     }
-    of_lakes = lakes.dates(seasons.pixels_in_lake(lakes.ids))
-    pixels = season.pixel_dates(domain.water_percent)
+    place = np.argsort(np.argsort(batch, kind="stable"))
+    pixels = {name: values[place] for name, values in _joined(of_pixels).items()}
     for name in PIXEL_DATES:  # in a map, 0 would pass for a date beyond doubt
         pixels[f"{name}_doubt"][pixels[name] == MISSING] = -1
-    return YearResult(year, pixels, of_lakes, daily)
+    return YearResult(year, pixels, _joined(of_lakes), daily)
+
+
+def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

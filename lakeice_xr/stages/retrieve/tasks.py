@@ -6,17 +6,20 @@ import shutil
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import LakeIceError
+from lakeice_xr.kernels.numbers import Numbers
 from lakeice_xr.science.calendar import mapped_days, year_days, years_of
 from lakeice_xr.settings import RetrievalSettings
+from lakeice_xr.settings.science import numbers_of, recipe_of
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.grid.plan import contents, is_described, recipe_change
 from lakeice_xr.stages.job import DONE, PARTIAL, Job, Verdict, changes, task
+from lakeice_xr.store.documents import Recipe
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.ice import commit_ice, stage_levels, stage_states
 from lakeice_xr.store.record import Span
@@ -59,8 +62,41 @@ def outdated_data(context: Context, ice: YearStore) -> str:
 
 
 def outdated_settings(context: Context, ice: YearStore) -> str:
-    """Say how the retrieval settings differ from an ice store's; empty if they do not."""
-    return "" if context.imported else changes(ice.recipe["retrieval"], context.settings.retrieval)
+    """Say how the method or its numbers differ from an ice store's; empty if they do not."""
+    if context.imported:
+        return ""
+    reasons = _changed_settings(context, ice), _changed_method(context, ice)
+    return ", ".join(filter(None, reasons))
+
+
+def _changed_settings(context: Context, ice: YearStore) -> str:
+    in_use = RetrievalSettings.model_validate(recipe_of(context.settings.retrieval)["retrieval"])
+    return changes(ice.recipe["retrieval"], in_use)
+
+
+def _changed_method(context: Context, ice: YearStore) -> str:
+    """Say how the refined method itself has changed since it made a store."""
+    now = recipe_of(context.settings.retrieval).get("refined")
+    if now is None or ice.revision is None:
+        return ""
+    if ice.revision != now["revision"]:
+        return (
+            f"it was made by revision {ice.revision} of the refined method, which is now at "
+            f"revision {now['revision']}"
+        )
+    then = ice.recipe["refined"]
+    return ", ".join(
+        f"the refined method's {name} {then.get(name)} -> {now.get(name)}"
+        for name in now | then
+        if then.get(name) != now.get(name)
+    )
+
+
+def _outlived_its_tb(context: Context, year: int) -> bool:
+    """Tell whether a year without Tb is as the user asked. A newer method must then leave it be."""
+    if ice := context.folder.store("ice", year):
+        ice.check()
+    return bool(ice and not (outdated_data(context, ice) or _changed_settings(context, ice)))
 
 
 def retrieve_verdict(context: Context, year: int) -> Verdict:
@@ -83,8 +119,8 @@ def retrieve_job(context: Context, year: int, force: bool = False) -> Job | None
     staging = folder.staging("retrieve", year)
     shutil.rmtree(staging, ignore_errors=True)
     window = Window.open(context.tb_folder, year, settings)
-    if not force and year not in window.stores and retrieve_verdict(context, year) == DONE:
-        return None  # the user has deleted its Tb
+    if not force and year not in window.stores and _outlived_its_tb(context, year):
+        return None
     if fault := tb_fault(context, year, window):
         raise LakeIceError(
             f"cannot retrieve {year}: {fault}. Run {context.command('grid', year)} first."
@@ -108,6 +144,7 @@ def retrieve_job(context: Context, year: int, force: bool = False) -> Job | None
         sensors=[sensors.get(day, "") for day in days.astype(str).tolist()],
         year=year,
         settings=settings,
+        numbers=numbers_of(settings),
         domain_path=context.domain_path,
     )
     starts = range(0, context.domain.cells.size, PIXEL_CHUNK)
@@ -118,10 +155,10 @@ def retrieve_job(context: Context, year: int, force: bool = False) -> Job | None
     ]
     tasks.append(task("store_levels", _write_levels, staging, context.domain_path, *chunks))
 
+    own = window.stores[year]
+    recipe = cast(Recipe, own.recipe | recipe_of(settings) | {"tb": window.fingerprints()})
+
     def finish(parts: list[Any]) -> None:
-        own = window.stores[year]
-        recipe = own.recipe.copy()
-        recipe["retrieval"], recipe["tb"] = settings.model_dump(mode="json"), window.fingerprints()
         commit_ice(folder, year, contents(context, recipe, own.sensors), parts)
 
     return Job(tasks, finish)
@@ -134,12 +171,13 @@ def _retrieve_chunk(
     sensors: list[str],
     year: int,
     settings: RetrievalSettings,
+    numbers: Numbers,
     domain_path: Path,
 ) -> dict[str, Array]:
     """Read a chunk of pixels from the cube, and pass it through the gufunc."""
     import xarray as xr
 
-    from lakeice_xr.science.retrieval import retrieve_year  # only the workers need numba
+    from lakeice_xr.science.retrieval import Place, retrieve_year  # only the workers need numba
 
     domain = load_domain(domain_path)
     days = year_days(year, settings.days_before, settings.days_after)
@@ -148,9 +186,9 @@ def _retrieve_chunk(
         {"time": days.astype("datetime64[s]"), "sensor": ("time", sensors)},
     )
     tb, mixture = (cube["tb"], None) if "tb" in cube else (cube["tb_lake"], cube)
-    latitude = xr.DataArray(domain.lonlat[1][pixels], dims="pixel")
-    water_percent = xr.DataArray(domain.water_percent[pixels], dims="pixel")
-    result = retrieve_year(tb, year, settings, latitude, water_percent, mixture)
+    known = (*domain.lonlat[::-1], domain.water_percent, domain.mask.lake_km2(domain.cells))
+    place = Place(*(xr.DataArray(values[pixels], dims="pixel") for values in known))
+    result = retrieve_year(tb, year, settings, place, mixture, numbers=numbers)
     return {str(name): VARIABLES[str(name)].pack(found.values) for name, found in result.items()}
 
 
@@ -164,7 +202,7 @@ def _write_block(
         if name not in LEVELS
     }
     states, cells = daily.pop("ice_state"), load_domain(domain_path).cells
-    for name, values in daily.items():  # a day without a map has no probability either
+    for name, values in daily.items():  # a day without a map has no estimates either
         values[~mapped[days]] = VARIABLES[name].fill
     return stage_states(staging, year, block, states, mapped[days], cells, **daily)
 

@@ -162,7 +162,7 @@ def _dates(
     """Return each lake's dates by the record's rules, where either side has one."""
     found = {}
     # To have a probability at all selects the refined rules. Its values move no date.
-    blank = np.broadcast_to(np.nan, ims.shape) if year in seasons.probabilities else None
+    blank = np.broadcast_to(np.nan, ims.shape) if seasons.estimates[year] else None
     for side, states, mapped in (("ims", ims, charted), ("ours", ours, seasons.mapped)):
         season = Season(states, Calendar.of(year, mapped), seasons.settings, blank)
         lakes = season.lakes(pixels.lake_id[wet], pixels.water_percent[wet])

@@ -15,7 +15,7 @@ import numpy as np
 
 from lakeice_xr.record.pixel import retrieve_command, winter_settings
 from lakeice_xr.settings import RetrievalSettings
-from lakeice_xr.settings.science import CLASSIC_ONLY
+from lakeice_xr.settings.science import CLASSIC_ONLY, REFINED_ONLY
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.viz.explorer.panels import MAP_WIDTH
 
@@ -26,6 +26,9 @@ SLIDERS = {
     "alpha": ("Significance (alpha)", -6, -1, 0.1),  # powers of ten
     "min_jump_k": ("Smallest jump (K)", 0, 120, 1.0),
     "max_gap_days": ("Longest gap (days)", 0, 60, 1),
+    "new_ice_tb_k": ("New ice (K)", 155, 200, 1.0),
+    "storm_days": ("A storm lasts (days)", 1, 10, 0.5),
+    "land_noise_k": ("Noise of the land (K)", 0, 20, 0.5),
     "threshold_fraction": ("Threshold, water to ice", 0.05, 0.95, 0.01),
     "smoothing_days": ("Running mean (days)", 1, 61, 2),
     "relabel_days": ("Relabelling (days)", 0, 30, 1),
@@ -58,7 +61,7 @@ class Tuning(widgets.VBox):
         """Show the settings that a winter was retrieved with, and the changes to them."""
         stored = winter_settings(self._folder, ice_year).model_dump()
         method = self.changes.get("method", stored["method"])
-        unused = CLASSIC_ONLY if method == "refined" else ()
+        unused = CLASSIC_ONLY if method == "refined" else REFINED_ONLY
         self.changes = {
             name: new
             for name, new in self.changes.items()

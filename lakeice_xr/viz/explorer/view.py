@@ -29,6 +29,7 @@ ALL_LAKES = "All lakes"
 UNNAMED_LAKES = 100
 LAYERS = {
     "ice_state": "Ice state",
+    "ice_concentration": "Concentration",
     "ice_probability": "Probability",
     "tb": "Footprint Tb",
     "tb_lake": "Lake Tb",
