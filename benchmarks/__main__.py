@@ -15,7 +15,7 @@ def main() -> None:
     from benchmarks.timing import Bench, lost_seconds
 
     known = [days.day, days.reads, days.whole_grid, days.mtt, years.workers]
-    known += [years.record, years.update, years.explore, years.release]
+    known += [years.record, years.update, years.explore, years.previous, years.release]
     parts = {part.__name__: part for part in known}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")

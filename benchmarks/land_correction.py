@@ -10,7 +10,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.accuracy import DAYS, WORK, Case, one_thread, prepare
+from benchmarks.accuracy import DAYS, prepare
+from benchmarks.scenes import WORK, Case, one_thread
 from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.mask import load_mask, select_pixels
@@ -72,9 +73,9 @@ def main() -> None:
     )
     parser.add_argument("--work", type=Path, default=WORK)
     with one_thread():
-        folder = prepare(parser.parse_args().work.absolute(), "boreal", 1)
+        case = prepare(parser.parse_args().work.absolute(), "boreal", 1)
     options = {"dpi": 110, "bbox_inches": "tight", "metadata": {"Description": "Simulated data"}}
-    draw(Case.open(folder)).savefig(PICTURE, **options)
+    draw(case).savefig(PICTURE, **options)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,8 @@ from benchmarks.inputs import DAY
 from benchmarks.timing import CHECKOUT, Bench, Rows, Usage, lakeice, median, one_core, timed
 from lakeice_xr.arrays import Array
 
-RELEASE = "cd90b4d"
+#: The commits of version 0.1.0, and of 0.2.0.
+RELEASE, PREVIOUS = "cd90b4d", "74cc359"
 #: The record's last days are held back, to be added one at a time.
 NEW_DAYS = 3
 
@@ -116,14 +117,35 @@ def update(bench: Bench) -> Rows:
     yield f"One new day after {bench.years} years", result
 
 
-def release(bench: Bench) -> Rows:
-    """The refined method against the first release, each on its own built-in mask."""
-    checkout = bench.work / RELEASE
+def _checkout(bench: Bench, commit: str) -> Path:
+    checkout = bench.work / commit
     if not checkout.exists():
-        command = ["git", "-C", str(CHECKOUT), "archive", RELEASE, "lakeice_xr"]
+        command = ["git", "-C", str(CHECKOUT), "archive", commit, "lakeice_xr"]
         with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(command))) as tar:
             tar.extractall(bench.fresh("unpacking"), filter="data")
         (bench.work / "unpacking").rename(checkout)
+    return checkout
+
+
+def previous(bench: Bench) -> Rows:
+    """A year against version 0.2.0, whose refined method has no concentration, in turns."""
+    days, checkouts = days_of(bench, 1), (CHECKOUT, _checkout(bench, PREVIOUS))
+    inputs.record(bench.work, days)
+    for checkout in checkouts:
+        _prepare(bench, checkout)
+    turns = [
+        [_run(bench, bench.fresh(), days, 2, checkout) for checkout in checkouts]
+        for _ in range(bench.repeats)
+    ]
+    ratio = statistics.median(ours.seconds / old.seconds for ours, old in turns)
+    each = "; ".join(f"{ours.seconds:.0f} and {old.seconds:.0f} s" for ours, old in turns)
+    yield f"{days.size} days against version 0.2.0", f"{ratio:.2f} of its time ({each})"
+    yield "Their peak memory", "; ".join(run.memory for run in turns[-1])
+
+
+def release(bench: Bench) -> Rows:
+    """The refined method against the first release, each on its own built-in mask."""
+    checkout = _checkout(bench, RELEASE)
     ours, old = (_record(bench, bench.release_years, c)[1].seconds for c in (CHECKOUT, checkout))
     result = f"{ours:.0f} s; {RELEASE} with classic {old:.0f} s; {ours / old:.2f} of its time"
     yield f"{bench.release_years} years against the first release", result
