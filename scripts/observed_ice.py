@@ -16,9 +16,9 @@ import pandas as pd
 import lakeice_xr as li
 from lakeice_xr.mask import find_lake, load_mask
 from lakeice_xr.settings import parse_years
+from lakeice_xr.simulate.cover import cover_from_dates
 from lakeice_xr.simulate.granules import write_granules
 from lakeice_xr.simulate.scene import Scene
-from lakeice_xr.simulate.cover import cover_from_dates
 from lakeice_xr.tables import read_ground
 
 GLERL, GLRIPD = "glerl_superior_daily.txt", "liag_freeze_thaw_table.csv"

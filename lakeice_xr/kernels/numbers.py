@@ -58,9 +58,9 @@ class Numbers(NamedTuple):
     land_mean_days: float = 15
     # Where no land was seen, a usual value stands in. It is given for 55 N, and swings through
     # the year. "Land" that is colder than the least is water, in a swath that has no land.
-    usual_land_k: float = 262.0
+    usual_land_k: float = 257.0
     usual_land_swing_k: float = 22.0
-    usual_land_k_per_degree: float = 0.6
+    usual_land_k_per_degree: float = 0.9
     usual_latitude: float = 60.0
     least_land_k: float = 178.0
     least_land_swing_k: float = 12.0
@@ -108,8 +108,8 @@ class Numbers(NamedTuple):
     wide_footprint_share: float = 0.44
 
     # Break-up season: when it starts at 40 N, its delay northward, and how long it takes to set in.
-    spring_start_day: float = 57
-    spring_days_per_degree: float = 2.4
+    spring_start_day: float = 50
+    spring_days_per_degree: float = 3.5
     spring_onset_days: float = 30
     # The probability of full cover on the day before a series starts.
     start_ice: float = 0.3

@@ -11,7 +11,7 @@ from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.ice import commit_ice, stage_states
 from lakeice_xr.store.shards import BLOCK_DAYS
-from lakeice_xr.variables import VARIABLES
+from lakeice_xr.variables import ESTIMATES, VARIABLES
 
 DAY = np.timedelta64(1, "D")
 
@@ -42,7 +42,7 @@ def domain_of(*lakes):
     return Domain(mask, np.ones(cells.size, bool))
 
 
-def write_record(path, domain, days, states, simulated=False, **estimates):
+def write_record(path, domain, days, states, simulated=False, probability=None, concentration=None):
     """Store codes (day, pixel) as an imported record, or with their probability a refined one.
 
     That may have a concentration too.
@@ -54,9 +54,10 @@ def write_record(path, domain, days, states, simulated=False, **estimates):
         whole = np.full((mapped.size, domain.cells.size), codes.NO_OBSERVATION, np.uint8)
         whole[mapped] = states[years_of(days) == year]
         more = {}
-        for name, values in estimates.items():
-            more[name := f"ice_{name}"] = np.full(whole.shape, 255, np.uint8)
-            more[name][mapped] = VARIABLES[name].pack(values[years_of(days) == year])
+        for name, values in zip(ESTIMATES, (probability, concentration), strict=True):
+            if values is not None:
+                more[name] = np.full(whole.shape, 255, np.uint8)
+                more[name][mapped] = VARIABLES[name].pack(values[years_of(days) == year])
         staging = folder.staging("retrieve", year)
         parts = [
             stage_states(

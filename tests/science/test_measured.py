@@ -53,3 +53,6 @@ def test_july_is_open_water(real_data, client, tmp_path):
     pixels = pixels_of(tmp_path).query("45 <= lat <= 63 and state <= 1")
     assert len(pixels) >= 17_524 and (pixels["state"] == 1).mean() >= 0.995
     assert pixels["concentration"].mean() < 0.01
+    # Dubawnt and Baker Lake, in the Arctic, still have the Tb of wet ice.
+    arctic = pixels_of(tmp_path).query("lake in ('Dubawnt Lake', 'Baker Lake')")
+    assert (arctic["state"] == 0).mean() > 0.6 and (arctic["state"] == 1).mean() < 0.1

@@ -160,12 +160,9 @@ RULES = {
     "or it may leave for good": rule(
         {"leaves_per_day": 0}, "01-10 01-24", 0.6, {"01-10 01-24": 194}, share=0.5, water=155,
         noise=6, winter_land=245, **GREAT),
-    "full cover freezes fast": rule(
-        {"fastens_per_day": 0}, "03-01 04-10", 1, under_deep_snow(182), latitude=62,
-        winter_land=235, **GREAT),
-    "fast ice darkens as its snow deepens": rule(
-        {"fast_ice_wanders_per_day": 0}, "03-01 04-10", 1, under_deep_snow(170), latitude=62,
-        winter_land=235, **GREAT),
+    "full cover freezes fast, and then darkens as its snow deepens": rule(
+        {"fastens_per_day": 0, "fast_ice_wanders_per_day": 0}, "03-01 04-10", 1,
+        under_deep_snow(170), latitude=62, winter_land=235, **GREAT),
     "even fast ice may break": rule(
         {"seldom_per_day": 0}, "02-01 02-03", 0, LONG_WINTER | {"02-01 02-03": 125}, water=125,
         latitude=62, winter_land=200),

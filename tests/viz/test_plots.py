@@ -184,12 +184,13 @@ def test_a_refined_diagnosis_shows_a_winter_with_land_lake_and_probability(refin
         np.testing.assert_array_equal(lines.pop(label), steps[name])
     assert set(lines) == {"water_reference", "ice_reference"}
     np.testing.assert_array_equal(bottom.lines[0].get_ydata(), steps.ice_probability)
+    np.testing.assert_array_equal(bottom.lines[1].get_ydata(), steps.ice_concentration)
     np.testing.assert_array_equal(
         bottom.images[0].get_array()[0], colours_of(steps.ice_state.values)
     )
 
 
-@pytest.mark.parametrize("name", ["ice_probability", "footprint_water", "tb_lake"])
+@pytest.mark.parametrize("name", ["ice_concentration", "ice_probability", "footprint_water", "tb_lake"])
 def test_a_map_of_a_quantity_has_each_pixels_value_in_its_bars_colour(refined, name):
     record = Record.open(refined, VARIABLES[name].cube)
     domain, ax = record.domain(), li.open_record(refined).lakeice.plot_map(FREEZING, variable=name)
@@ -208,7 +209,7 @@ def test_a_map_of_a_quantity_has_each_pixels_value_in_its_bars_colour(refined, n
 def test_a_map_of_what_the_record_lacks_is_refused(cli, out, tmp_path):
     for options, message in [
         (["--variable", "ice_probability"], "Only the refined method makes ice_probability"),
-        (["--variable", "threshold"], "choose from ice_state, ice_probability, tb,"),
+        (["--variable", "threshold"], "choose from ice_state, ice_probability, ice_concentration,"),
         (["--variable", "tb_lake", "--tb"], "ask for two maps"),
     ]:
         status, said = cli(

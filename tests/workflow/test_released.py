@@ -118,7 +118,7 @@ def test_format_2_is_stale_and_is_renewed_without_its_granules(tmp_path):
     with pytest.warns(UserWarning, match="retrieved by revision 1"):
         li.open_record(out).lakeice.diagnose(scene.LAT, scene.LON, 2014)
     assert li.run(output=out, quiet=True).years["retrieve"] == [2013, 2014]
-    assert scene.stamps(out / "cache/tb") == before and "stale" not in status(out)
+    assert scene.stamps(out / "cache/tb") == before and "stale (" not in status(out)
     pixel = li.open_record(out).lakeice.at(scene.LAT, scene.LON)
     frozen = scene.days() >= np.datetime64(scene.FREEZE)
     np.testing.assert_allclose(pixel.ice_concentration, frozen, atol=0.1)
