@@ -27,8 +27,8 @@ from lakeice_xr.variables import LEVELS
 CHUNK = 400
 #: An array of up to so many values is handled whole: the whole record of any lake but the largest.
 SMALL = 64_000_000
-#: The variables that have no time.
-MAPS = {"water_percent": "u1", "lake_id": "i8", "lat": "f4", "lon": "f4"}
+#: The variables that have no time. xarray sums weights in their own type, so bytes would overflow.
+MAPS = {"water_percent": "i4", "lake_id": "i8", "lat": "f4", "lon": "f4"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -118,6 +118,8 @@ def test_every_route_gives_the_same_cover(stored, client, tmp_path):
     assert li.open_record(stored).lakeice.ice_fraction().sel(time="2005-02-01") == pytest.approx(
         0.4
     )
+    record = li.open_record(stored).sel(time="2005-02-01")
+    assert record.ice_concentration.weighted(record.water_percent).mean() == pytest.approx(0.4)
     found = li.phenology(stored)
     assert found.ice_fraction("Pond").sel(time="2005-02-01") == pytest.approx(0.4)
     assert found.lakes.set_index("ice_year")["max_cover_percent"][2005] == 40

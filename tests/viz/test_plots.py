@@ -190,7 +190,9 @@ def test_a_refined_diagnosis_shows_a_winter_with_land_lake_and_probability(refin
     )
 
 
-@pytest.mark.parametrize("name", ["ice_concentration", "ice_probability", "footprint_water", "tb_lake"])
+@pytest.mark.parametrize(
+    "name", ["ice_concentration", "ice_probability", "footprint_water", "tb_lake"]
+)
 def test_a_map_of_a_quantity_has_each_pixels_value_in_its_bars_colour(refined, name):
     record = Record.open(refined, VARIABLES[name].cube)
     domain, ax = record.domain(), li.open_record(refined).lakeice.plot_map(FREEZING, variable=name)

@@ -129,7 +129,7 @@ def test_format_2_keeps_the_states_of_years_whose_tb_was_deleted(tmp_path):
     shutil.rmtree(out / "cache/tb")
     before = scene.stamps(out / "cache/ice")
     assert not li.run(output=out, stage="retrieve", quiet=True).years
-    assert scene.stamps(out / "cache/ice") == before
+    assert scene.stamps(out / "cache/ice") == before and "only from its granules" in status(out)
 
 
 def test_format_3_opens_whole(tmp_path):

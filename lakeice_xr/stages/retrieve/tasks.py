@@ -80,10 +80,11 @@ def _changed_method(context: Context, ice: YearStore) -> str:
     if now is None or ice.revision is None:
         return ""
     if ice.revision != now["revision"]:
+        gone = ice.year not in context.tb_folder.years("tb")
         return (
             f"it was made by revision {ice.revision} of the refined method, which is now at "
             f"revision {now['revision']}"
-        )
+        ) + gone * "; its Tb is gone, so a run can renew it only from its granules"
     then = ice.recipe["refined"]
     return ", ".join(
         f"the refined method's {name} {then.get(name)} -> {now.get(name)}"
