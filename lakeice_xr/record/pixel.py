@@ -113,11 +113,11 @@ def diagnose_pixel(folder: Folder, cell: int, year: int, changes: Mapping[str, A
         )
 
     cells, days = np.array([cell]), year_days(year, settings.days_before, settings.days_after)
-    series = _series(window, cells, days, settings.method)
+    series: dict[str, Any] = _series(window, cells, days, settings.method)
     coords = pixel_coords(domain.mask, cell, made["simulated"])
     place: dict[str, Any] = {name: float(coords[coord][1]) for name, coord in _PLACE.items()}
     tb = series.pop("tb")
-    steps = diagnose(tb, year, settings, **place | series)
+    steps = diagnose(tb, year, settings, **place, **series)
     if ice:
         own, stored = years_of(days) == year, Span.of({year: ice}, "ice_state", days).read(cells)[0]
         steps["stored_state"] = ("time", np.where(own, stored, np.nan))
