@@ -87,7 +87,7 @@ class Numbers(NamedTuple):
     # The share of changes that go all the way to full cover or to none, on a great lake.
     whole_share: float = 0.3
     # Ice brightens by a step as it thickens, and new ice does so fastest.
-    new_ice_brightens_per_day: float = 0.65
+    new_ice_brightens_per_day: float = 0.5
     brightens_per_day: float = 0.095
     # Full cover becomes fast ice, which only a thaw ends, and whose Tb wanders with its snow.
     fastens_per_day: float = 0.015

@@ -156,8 +156,9 @@ def test_a_whole_year_code_never_fills_an_unobserved_day():
 def test_a_clean_step_that_lasts_a_month_is_ice(tb):
     lake = xr.full_like(LAND, 135.0)
     lake.loc["2004-01-05":"2004-02-03"] = tb
-    state = retrieve(mixed(lake, 1), 1, land=LAND + 2, latitude=47).ice_state
-    assert ((state == 0) != (lake > 135)).sum() <= 2
+    noise = xr.DataArray(np.random.default_rng(0).normal(0, 4, (30, DAYS.size)), dims=("n", "time"))
+    state = retrieve(lake + noise, 1, land=LAND + 2, latitude=47).ice_state
+    assert ((state == 0) != (lake > 135)).sum("time").max() <= 3
 
 
 @pytest.mark.parametrize("share", [0.2, 0.4, 0.6])
