@@ -19,6 +19,7 @@ dependencies:
   - google-crc32c>=1.6
   - h5py>=3.12
   - jinja2>=3.1
+  - llvmlite>=0.44
   - matplotlib-base>=3.8
   - netcdf4>=1.7
   - numba>=0.61
