@@ -124,7 +124,8 @@ RULES = {
         {"early_freeze_share": 1e-4}, "09-05 09-07", 1, {"09-03 09-07": (180, 200)},
         {"08-20 09-30": 245}, latitude=72, seen="08-04 09-07", **SMALL),
     "a footprint may freeze over in a day": rule(
-        {"whole_share": 0}, "01-05 01-06", 1, {"01-05 02-03": 185}, winter_land=235),
+        {"whole_share": 0}, "01-05 01-06", 1, {"01-05 01-08": 180}, share=0.5, noise=6,
+        winter_land=225, **GREAT),
     "a record may start on ice": rule(
         {"start_ice": 0}, "01-01 01-03", 1, {"01-01 01-03": 200}, seen="01-01 01-03",
         winter_land=250, days_before=0),
