@@ -20,8 +20,7 @@ SMALLNESS = np.linspace(0, 1, 5)
 #: Whether the sensor's footprint is wide.
 WIDE = np.arange(2.0)
 
-#: The axes of each table, the slowest first.
-OBSERVATIONS = LAND_K, NOISE_K, TB_K
+#: The axes of the table of changes, the slowest first.
 DAYS = WIDE, SMALLNESS, SPRING, LAND_K
 #: The kind of observation that follows all others.
 UNOBSERVED = LAND_K.size * NOISE_K.size * TB_K.size
