@@ -10,6 +10,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lakeice_xr.sensors import radiometer
+
 Pass = Literal["afternoon", "morning", "ascending", "descending", "both"]
 
 #: Takes latitudes and longitudes of one shape (any strides; fills and NaN allowed) and returns
@@ -41,7 +43,10 @@ class Granule:
     orbit: str
     """The same for all versions of one granule. A subset's has what was added to its name."""
     rank: tuple[int, ...]
-    """Of two files that hold the same scan, the one of lower rank is used."""
+    """Of two files that hold the same scan, the one of lower rank is used.
+
+    It starts with the product's place, and then tells final data from near-real-time data.
+    """
     size: int
     mtime_ns: int
     footprint_km: float | None = None
@@ -82,8 +87,7 @@ def wants(overpass: Pass, letter: str, sensor: str) -> bool:
     """Tell whether a file with this pass letter can hold any of the chosen pass."""
     if overpass == "both" or letter == "B":
         return True
-    # Of all these satellites, only F08 crossed the equator northward in the morning.
-    flipped = sensor == "SSMI-F08"
+    flipped = radiometer(sensor).ascends_in_morning
     if overpass in ("afternoon", "morning"):
         afternoon = letter == "E" if letter in "ME" else (letter == "A") != flipped
         return afternoon == (overpass == "afternoon")

@@ -8,6 +8,7 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.readers.base import Granule, Selection, wants
 from lakeice_xr.readers.scans import Flags, Rows, on_earth
 from lakeice_xr.readers.times import Times
+from lakeice_xr.sensors import radiometer
 
 
 def of_pass(
@@ -26,7 +27,7 @@ def of_pass(
     if selection.overpass == "both" or not time.size:
         return True
     northward = wants(selection.overpass, "A", granule.sensor)
-    drifts = selection.overpass in ("afternoon", "morning") and granule.sensor.startswith("SSMI")
+    drifts = selection.overpass in ("afternoon", "morning") and radiometer(granule.sensor).drifts
     slope = np.full(time.size, np.nan)
     hour = None
     if track is not None:

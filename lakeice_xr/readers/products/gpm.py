@@ -16,7 +16,7 @@ from lakeice_xr.readers.passes import of_pass
 from lakeice_xr.readers.product import Product, sensor_of
 from lakeice_xr.readers.scans import Packing, Stored, load
 from lakeice_xr.readers.times import from_fields
-from lakeice_xr.sensors import SENSORS, is_coarse
+from lakeice_xr.sensors import SENSORS
 
 if TYPE_CHECKING:
     import h5py
@@ -123,5 +123,5 @@ PRODUCT = Product(
     read=read,
     stated=hdf5.stated,
     archive={"AMSR-E": "GPM_1CAQUAAMSRE", "AMSR2": "GPM_1CGCOMW1AMSR2"}
-    | {s: "GPM_1C{1}{0}".format(*s.split("-")) for s in sorted(SENSORS) if is_coarse(s)},
+    | {s: "GPM_1C{1}{0}".format(*s.split("-")) for s in sorted(SENSORS) if s.startswith("SSMI")},
 )
