@@ -7,7 +7,7 @@ import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,15 @@ def file_digest(path: Path) -> str:
     """Return a file's SHA-256."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def size_below(path: Path) -> int:
+    """Return the bytes of a file, or of all files in a folder; 0 if there is neither."""
+    size = 0
+    for found in (path, *path.rglob("*")):
+        with suppress(OSError):  # a run may have just removed it
+            size += found.stat().st_size if found.is_file() else 0
+    return size
 
 
 def remove_sidecars(path: Path) -> None:

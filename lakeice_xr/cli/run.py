@@ -35,7 +35,11 @@ Scheduler = Annotated[
 Force = Annotated[bool, typer.Option("--force", help="Redo what is up to date.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Fail on a granule that would be skipped.")]
 AllowGone = Annotated[
-    bool, typer.Option("--allow-gone", help="Regrid days although some of their granules are gone.")
+    bool,
+    typer.Option(
+        "--allow-gone",
+        help="Regrid days whose granules are partly gone. With --force, delete those with none.",
+    ),
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the plan, and write nothing.")]
 

@@ -49,6 +49,10 @@ class Refused(GranuleError):
         self.status, self.link = status, link
 
 
+class Absent(GranuleError):
+    """The archive lists a file that it does not have, which says nothing of its other files."""
+
+
 class _Impatient(HTTPAdapter):
     def send(self, request: requests.PreparedRequest, *args: Any, **kwargs: Any) -> Any:
         kwargs["timeout"] = TIMEOUT_S
@@ -116,7 +120,8 @@ def receive(
         if status in (408, 429) or status >= 500:
             raise Transient(f"the server failed (HTTP {status})")
         if status not in (200, 206):
-            raise GranuleError(part.name, f"the archive answered HTTP {status}")
+            kind = Absent if status in (404, 410) else GranuleError
+            raise kind(part.name, f"the archive answered HTTP {status}")
         if "html" in response.headers.get("Content-Type", ""):
             raise GranuleError(part.name, "the archive sent a web page in place of the file")
         if status == 206 and not response.headers.get("Content-Range", "").startswith(

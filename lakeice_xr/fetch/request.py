@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.readers import ARCHIVE_NAMES
+from lakeice_xr.settings import describe_years
 
 FIRST_DAY = date(1987, 7, 1)
 DEFAULT_CAP = "5GB"
@@ -25,6 +26,8 @@ class Request:
     cap: int
     """Most bytes of downloads on disk at a time."""
     keep: bool
+    years: tuple[int, ...] = ()
+    """The years that the command is held to, if it is."""
 
     @classmethod
     def of(
@@ -50,20 +53,29 @@ class Request:
         size = _bytes(DEFAULT_CAP if cap is None else cap)
         return cls(product_named(product), *days, version and str(version), size, keep)
 
-    def within(self, first_year: int, last_year: int) -> Request:
+    def within(self, years: list[int]) -> Request:
         """Return the part that lies in the years that a command is held to."""
-        start, end = max(self.start, date(first_year, 1, 1)), min(self.end, date(last_year, 12, 31))
-        if start > end:
+        chosen = tuple(year for year in years if self.start.year <= year <= self.end.year)
+        if not chosen:
             raise UsageError(
-                f"{self.start} to {self.end} lies outside the years {first_year} to {last_year}, "
+                f"{self.start} to {self.end} lies outside the years {describe_years(years)}, "
                 "which --years or the setting `years` chooses. Change one or the other."
             )
-        return replace(self, start=start, end=end)
+        start, end = date(chosen[0], 1, 1), date(chosen[-1], 12, 31)
+        return replace(self, start=max(self.start, start), end=min(self.end, end), years=chosen)
+
+    @property
+    def spans(self) -> list[tuple[date, date]]:
+        """The first and last day of each unbroken stretch that is asked for."""
+        firsts = [date(year, 1, 1) for year in self.years[1:] if year - 1 not in self.years]
+        lasts = [date(year, 12, 31) for year in self.years[:-1] if year + 1 not in self.years]
+        return list(zip([self.start, *firsts], [*lasts, self.end], strict=True))
 
     @property
     def flags(self) -> str:
         version = f" --version {self.version}" if self.version else ""
-        return f"--fetch {self.product} --start {self.start} --end {self.end}{version}"
+        years = f" --years {describe_years(list(self.years))}" if len(self.spans) > 1 else ""
+        return f"--fetch {self.product} --start {self.start} --end {self.end}{version}{years}"
 
 
 def today() -> date:

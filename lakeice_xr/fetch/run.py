@@ -21,6 +21,7 @@ from lakeice_xr.fetch.transfer import (
     download,
     free_space,
     held_in,
+    is_whole,
     partial_path,
     target_path,
     total_size,
@@ -70,7 +71,7 @@ def fetch(
     with ExitStack() as stack:
         if not dry_run:
             stack.enter_context(Locks(folder / PARTIAL, say)).take("downloads", brief=True)
-        held = held_in(folder, remotes)
+        held = held_in(folder, remotes, is_whole)
         needed = [remote for remote in remotes if remote not in held]
         total = total_size(needed)
         amount = "of unknown size" if needed and not total else ""
@@ -96,10 +97,10 @@ def _download_all(remotes: list[Remote], folder: Path, say: Callable[[str], None
         return lambda session, stop: download(session, remote, part, target, stop)
 
     done, early = 0, ""
-    with Pool() as pool:
+    with Pool(folder / PARTIAL) as pool:
         futures = {pool.submit(transfer(remote)): remote for remote in remotes}
         for future in as_completed(futures):
-            if fault := pool.outcome(future):
+            if fault := pool.outcome(future, futures[future].file):
                 say(f"Failed: {fault}.")
             else:
                 done += 1

@@ -163,7 +163,7 @@ class Spool:
             if remote in self._failed:
                 continue
             try:
-                fault = pool.outcome(self._futures[remote])
+                fault = pool.outcome(self._futures[remote], remote.file)
             except NoRoom:
                 del self._futures[remote]
                 continue

@@ -52,22 +52,35 @@ def free_space(folder: Path) -> int:
     return shutil.disk_usage(existing).free
 
 
-def held_in(folder: Path, remotes: Collection[Remote]) -> dict[Remote, Path]:
-    """Return those of the granules that are whole anywhere in a folder, gzipped or not."""
+def held_in(
+    folder: Path, remotes: Collection[Remote], will_do: Callable[[Path, Remote], bool]
+) -> dict[Remote, Path]:
+    """Return those of the granules that have a copy anywhere in a folder, gzipped or not."""
     wanted, held = {remote.file: remote for remote in remotes}, {}
     for granule in find_granules([str(folder)], "both") if folder.is_dir() else ():
         path = Path(granule.path)
         remote = wanted.get(path.name.removesuffix(".gz"))
-        if remote and remote not in held and _is_whole(path, remote):
+        if remote and remote not in held and will_do(path, remote):
             held[remote] = path
     return held
 
 
-def _is_whole(path: Path, remote: Remote) -> bool:
-    """Tell whether a file from an earlier download will do. It is opened only if in doubt."""
-    if remote.size and abs(size_of(path) - remote.size) <= (0 if remote.exact else ROUNDING):
-        return True
-    return path.is_file() and _unreadable(path, remote) is None
+def is_whole(path: Path, remote: Remote) -> bool:
+    """Tell whether a file from an earlier download is a granule. It is opened only if in doubt."""
+    return _has_size(path, remote) or (path.is_file() and _unreadable(path, remote) is None)
+
+
+def is_archives_copy(path: Path, remote: Remote) -> bool:
+    """Tell whether a file is the one that the archive has now, as far as its catalogue tells."""
+    if path.name != remote.file or not (remote.size or remote.checksum):
+        return is_whole(path, remote)
+    sized = _has_size(path, remote) or not remote.size
+    return sized and path.is_file() and _differs(path, remote) is None
+
+
+def _has_size(path: Path, remote: Remote) -> bool:
+    slack = 0 if remote.exact else ROUNDING
+    return remote.size is not None and abs(size_of(path) - remote.size) <= slack
 
 
 def download(
@@ -90,7 +103,9 @@ def download(
             raise Stopped
         receive(session, remote.url, part, stop, grow)
         differs = _differs(part, remote)
-        if fault := differs or (_unreadable(part, remote) if read_it else _no_data(part)):
+        # A rough size cannot condemn a file, but one that falls short of it has to be read.
+        short = not remote.checksum and size_of(part) < (remote.size or 0) - ROUNDING
+        if fault := differs or (_unreadable(part, remote) if read_it or short else _no_data(part)):
             if remote.checksum and not differs:  # another attempt would bring the same bytes
                 raise GranuleError(remote.file, f"{fault}. It is the archive's own copy: {part}")
             part.unlink()

@@ -50,6 +50,12 @@ def ranked(name: Name, added: bool) -> Name:
     return Name(*name[:5], (_PLACE[name.format], *name.rank, int(added)), *name[6:])
 
 
+def rank_of(file: str) -> tuple[int, ...]:
+    """Return the rank of a file that has been read. One without a granule's name is a user's."""
+    name = parse_name(file)
+    return name.rank if name else (_PLACE["swath"], 1)
+
+
 def has_granule_name(name: str) -> bool:
     """Tell whether a granule's name is part of this one, whatever its ending."""
     return any(pattern.search(name) for pattern, _ in _PATTERNS)

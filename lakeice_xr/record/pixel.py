@@ -19,6 +19,7 @@ from lakeice_xr.science.calendar import Days, year_days, years_of
 from lakeice_xr.settings import RetrievalSettings, Settings, load_settings, validated
 from lakeice_xr.settings.science import CLASSIC_ONLY, REFINED_ONLY
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.missing import how_to_restore
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.window import Window, changed_tb
 from lakeice_xr.variables import ATTRS, ESTIMATES, Kind
@@ -88,13 +89,12 @@ def diagnose_pixel(folder: Folder, cell: int, year: int, changes: Mapping[str, A
 
     settings = _changed(settings_used(folder, year), changes)
     owner, ice = folder.tb_owner, folder.store("ice", year)
-    window = Window.open(owner, year, settings)
-    if year not in window.stores:
+    if (own_tb := owner.store("tb", year)) is None:
         raise LakeIceError(
-            f"{owner.path} holds no Tb of {year}, which a diagnosis needs. "
-            f"`lakeice grid --output {owner.path} --years {year}` makes it from the granules."
+            f"{owner.path} holds no Tb of {year}, which a diagnosis needs. {how_to_restore(folder)}"
         )
-    made = (ice or window.stores[year]).manifest
+    made = (ice or own_tb).manifest
+    window = Window.open(owner, year, settings, made["recipe"])
     domain = (folder if ice else owner).domain(made["domain"])
     if cell not in domain.cells:
         raise LakeIceError(f"This pixel lies outside the region that was worked on in {year}.")

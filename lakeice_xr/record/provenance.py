@@ -9,9 +9,9 @@ from pathlib import PureWindowsPath
 
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.readers import parse_name
-from lakeice_xr.store.documents import Source
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record
+from lakeice_xr.store.sources import Source, read_sources
 
 #: The format of a file whose name tells nothing: only a user's own swath is read by its path.
 _OWN = "swath"
@@ -41,18 +41,18 @@ class Provenance:
             if store.method is None:
                 found.skipped.update(store.manifest.get("skipped", {}))
             elif tb := owner.store("tb", year):
-                for source in tb.sources().values():
-                    found._add(source)
+                for day, versions in read_sources(tb).items():
+                    for sensor in versions.keys() - tb.hidden.get(day, ()):
+                        found._add(versions[sensor])
             else:
                 found.unknown.append(year)
         return found
 
     def _add(self, source: Source) -> None:
-        self.skipped.update({_file(granule): why for granule, why in source["skipped"].items()})
-        for file in (_file(one) for one in source["tried"] if one not in source["skipped"]):
+        self.skipped.update({r.identity.file: r.cause for r in source.readings if r.cause})
+        for file in (reading.identity.file for reading in source.used):
             name = parse_name(file)
-            if name is None or name.orbit in source["used"]:
-                self.used[name.format if name else _OWN].add(file)
+            self.used[name.format if name else _OWN].add(file)
 
 
 def _passed_over(folder: Folder) -> dict[str, str]:
@@ -62,8 +62,3 @@ def _passed_over(folder: Folder) -> dict[str, str]:
     with path.open(encoding="utf-8", errors="replace", newline="") as file:
         rows = [row for row in csv.reader(file) if len(row) == 2][1:]
     return {PureWindowsPath(file).name: cause for file, cause in rows}  # at either kind of slash
-
-
-def _file(identity: str) -> str:
-    """Return the name in an identity, which goes on with the file's size and time."""
-    return identity.partition("|")[0]

@@ -83,7 +83,9 @@ def settings(record: Browser) -> Section:
         sections: dict[str, SettingsSection] = {"region": remembered.region}
         if store.method:
             sections["input"] = remembered.input
-            sections["gridding"] = GriddingSettings.model_validate(store.recipe["gridding"])
+            sections["gridding"] = GriddingSettings.model_validate(
+                {"sensors": remembered.gridding.sensors} | store.recipe["gridding"]
+            )
             sections["retrieval"] = RetrievalSettings.model_validate(store.recipe["retrieval"])
         rows = list(_values(sections | {"phenology": remembered.phenology}, store.recipe))
         if store.revision:

@@ -34,12 +34,13 @@ def load_settings(
     """Return the settings in effect.
 
     A section of the file replaces the remembered section whole, so that a deleted line goes back
-    to its default. An override, nested or under a dotted key, replaces that one setting.
+    to its default. So does `years`. An override, nested or under a dotted key, replaces that one
+    setting.
     """
     tree = copy.deepcopy(dict(remembered or {}))
     if config is not None:
         config = expanded(config)
-        read = _read(config)
+        read = {"years": None} | _read(config)
         try:
             tree |= anchor(_as_lists(Settings, read), config)
         except UsageError as error:

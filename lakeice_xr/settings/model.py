@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from datetime import date
 from pathlib import Path
 from typing import Self
@@ -101,6 +101,12 @@ class Settings(Section):
     export: ExportSettings = ExportSettings()
     phenology: PhenologySettings = PhenologySettings()
     cluster: ClusterSettings = ClusterSettings()
+
+    def choose(self, day: str, sensors: Container[str]) -> str | None:
+        """Return which of some sensors the cube shows on an ISO date, if any."""
+        if not self.input.uses(date.fromisoformat(day)):
+            return None
+        return next((sensor for sensor in self.gridding.sensors if sensor in sensors), None)
 
     @field_validator("years")
     @classmethod

@@ -28,7 +28,7 @@ class Calibration(Section):
 
 
 class GriddingSettings(Section):
-    """Swaths to the Tb cube. A change here regrids, so it needs the granules."""
+    """Swaths to the Tb cube. Any change but to `sensors` regrids, so it needs the granules."""
 
     overpass: Literal["afternoon", "morning", "ascending", "descending", "both"] = "afternoon"
     """afternoon (or evening; ascending for AMSR), morning, ascending, descending or both."""
@@ -47,7 +47,7 @@ class GriddingSettings(Section):
     edge_samples: int = Field(14, ge=0, le=120)
     """Samples dropped at the start of each AMSR-E L2A scan, as its producer advises."""
     sensors: tuple[Sensor, ...] = Field(SENSORS, min_length=1)
-    """A day comes from the first of these that observed it. Unlisted ones are not used."""
+    """A day comes from the first of these that observed it. Days of others are hidden."""
     calibration: dict[Sensor, Calibration] = {}  # noqa: RUF012
     """By sensor, as in { AMSR2 = { slope = 1.0, offset_k = -1.5 } }."""
 

@@ -12,12 +12,15 @@ from typing import Any
 from lakeice_xr.errors import LakeIceError, StoreError, UsageError
 from lakeice_xr.mask import Mask, select_pixels
 from lakeice_xr.mask.load import GSHHG, load_mask, with_water
+from lakeice_xr.sensors import SENSORS
 from lakeice_xr.settings import Settings, expanded, load_settings
 from lakeice_xr.settings.method import with_method
 from lakeice_xr.settings.model import RegionSettings
 from lakeice_xr.settings.science import REFINED_ONLY
+from lakeice_xr.store.documents import Contents, Recipe
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.year import YearStore
 
 #: The sections that shape the Tb cube, and so belong to the folder that owns it.
 _CUBE_SECTIONS = ("input", "region", "gridding")
@@ -86,6 +89,30 @@ class Context:
         return self.tb_folder == self.folder and not self.imported
 
     @property
+    def recipe(self) -> Recipe:
+        """What the values of Tb depend on, besides their granules."""
+        gridding = self.settings.gridding.model_dump(mode="json", exclude={"sensors"})
+        recipe = Recipe(pixels=self.domain.pixels_key, gridding=gridding)
+        if water := self.domain.water_key:
+            recipe["water"] = water
+        return recipe
+
+    @property
+    def needs_land(self) -> bool:
+        """Tell whether the method needs the Tb of the land around the lakes."""
+        return self.settings.retrieval.method == "refined"
+
+    def contents(self, recipe: Recipe, sensors: dict[str, str]) -> Contents:
+        """Return what a manifest says of a store that is made now."""
+        simulated = self.settings.input.simulated
+        return Contents(domain=self.domain.key, simulated=simulated, recipe=recipe, sensors=sensors)
+
+    def describes(self, store: YearStore) -> bool:
+        """Tell whether what a manifest says, beyond what the values depend on, still holds."""
+        said = store.manifest["domain"], store.manifest["simulated"]
+        return said == (self.domain.key, self.settings.input.simulated)
+
+    @property
     def domain_path(self) -> Path:
         return self.folder.domain_path(self.domain.key)
 
@@ -96,6 +123,8 @@ class Context:
         changed = self.settings.retrieval.model_dump(exclude_defaults=True)
         for key in set(REFINED_ONLY).difference(changed):
             del settings["retrieval"][key]
+        if self.settings.gridding.sensors == SENSORS:  # so that a later release's are used too
+            del settings["gridding"]["sensors"]
         settings["cluster"] = self.settings.cluster.model_dump(
             mode="json", exclude_unset=True, exclude={"scheduler"}
         )

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
-from pydantic import BaseModel
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class Step:
     after: tuple[Step, ...] = ()
     repeats: bool = False
     """It is started again after each job, until there is none."""
+    margin_of: int | None = None
+    """The chosen year for whose sake it works on another."""
 
 
 @dataclass(frozen=True)
@@ -53,17 +54,6 @@ class Verdict:
 
 DONE = Verdict("done")
 PARTIAL = Verdict("partial", "running or interrupted")
-
-
-def changes(stored: Mapping[str, Any], current: BaseModel) -> str:
-    """Describe how settings differ from stored ones; empty if they do not."""
-    old = type(current).model_validate(stored).model_dump()
-    new = current.model_dump()
-    return ", ".join(
-        f"{key} changed" if isinstance(value, dict | tuple) else f"{key} {old[key]} -> {value}"
-        for key, value in new.items()
-        if old[key] != value
-    )
 
 
 def task(name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:

@@ -15,6 +15,7 @@ from lakeice_xr.stages.job import Step, Verdict
 from lakeice_xr.store.domain import check_domain
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
+from lakeice_xr.store.missing import missing_tb
 from lakeice_xr.store.receipts import check_files
 from lakeice_xr.store.schema import NewerFormatError
 from lakeice_xr.store.shards import BLOCK_DAYS
@@ -54,7 +55,7 @@ class Work:
     skipped: dict[str, str] = field(default_factory=dict)
     """The cause, by path, of each input file that could not be used."""
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     """Why the folder cannot be called up to date, even with nothing to do."""
     failures: list[str] = field(default_factory=list)
     """What makes the command fail once all else is done."""
@@ -101,9 +102,10 @@ class Stage:
 
     def no_input(self, which: str) -> str:
         """Say that it has nothing to start from, in the years that `which` describes."""
+        advice = "Check the folder and the years, or start with `lakeice run --input`."
+        missing = "".join(missing_tb(self.folder))
         return (
-            f"there is nothing cached in {self.context.tb_folder.path}{which}. "
-            "Check the folder and the years, or start with `lakeice run --input`."
+            f"there is nothing cached in {self.context.tb_folder.path}{which}. {missing or advice}"
         )
 
     def recover(self, year: int) -> None:

@@ -45,8 +45,12 @@ class Contents(TypedDict):
     days: NotRequired[dict[str, str]]
     variables: NotRequired[list[str]]
     """Absent in format 1, whose variables are fixed."""
+    hidden: NotRequired[dict[str, list[str]]]
+    """Of Tb: by day, the sensors whose version of it is kept but not shown."""
+    lacking: NotRequired[list[str]]
+    """Of Tb that is set aside: the days that it needs before it can take the cube's place."""
     in_place_of: NotRequired[str | None]
-    """Of a margin: the checksum that the cube's own year had."""
+    """Of a margin store, in formats 1 to 3: the checksum that the cube's own year had."""
     skipped: NotRequired[dict[str, str]]
     """Of an import: the causes, by file name."""
 
@@ -59,20 +63,6 @@ class Manifest(Contents):
     files: dict[str, Entry]
     format: int
     checksum: str
-
-
-class Source(TypedDict):
-    """What one day of Tb was made from, as sources.json holds it."""
-
-    key: str | None
-    """A fingerprint of the day's values; None if it has none."""
-    sensor: str | None
-    tried: list[str]
-    """Identities of the granules that need no second look."""
-    used: list[str]
-    """Orbits that gave a sample."""
-    skipped: dict[str, str]
-    """Causes, by identity."""
 
 
 class Marker(TypedDict, total=False):

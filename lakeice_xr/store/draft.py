@@ -17,11 +17,12 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.files import write_bytes
 from lakeice_xr.store import shards
 from lakeice_xr.store.documents import Contents, Entry
-from lakeice_xr.store.schema import write_sealed
+from lakeice_xr.store.schema import HIDDEN, write_sealed
 from lakeice_xr.store.year import MANIFEST, SOURCES, retired
 from lakeice_xr.variables import VARIABLES, Kind
 
-_OUR_NAMES = {MANIFEST, SOURCES, "zarr.json", "time", "year", "x", "y", "spatial_ref", "sensor"}
+_COORDINATES = ("time", "year", "x", "y", "spatial_ref", "sensor")
+_OUR_NAMES = {MANIFEST, SOURCES, HIDDEN, "zarr.json", *_COORDINATES}
 
 
 def stage_shard(staging: Path, variable: str, values: Array, cells: Array) -> Entry:
@@ -54,10 +55,7 @@ def assemble(
         write_bytes(draft / name, data)
         entries[name] = _entry(data)
     for name, (source, entry) in shard_files.items():
-        try:
-            os.link(source, draft / name)
-        except OSError:  # a file system without hard links
-            write_bytes(draft / name, source.read_bytes())
+        _link(source, draft / name)
         entries[name] = entry
     write_sealed(draft / MANIFEST, {**manifest, "kind": kind, "year": year, "files": entries})
     return draft
@@ -73,8 +71,21 @@ def install(draft: Path, path: Path) -> None:
     _clear_retired(path)
 
 
+def copy(path: Path, staging: Path, target: Path) -> None:
+    """Put a copy of a store at `target`, all at once."""
+    draft = staging / f"{uuid.uuid4().hex}.draft"
+    shutil.copytree(path, draft, copy_function=lambda old, new: _link(Path(old), Path(new)))
+    install(draft, target)
+
+
+def remove(path: Path, staging: Path) -> None:
+    """Take a store away all at once, into `staging`, which the caller then deletes."""
+    _clear_retired(path)
+    path.rename(staging / f"{uuid.uuid4().hex}.removed")
+
+
 def recover(path: Path) -> None:
-    """Tidy up after a writer that died while installing. The caller holds the year's lock."""
+    """Tidy up after a writer that died while installing. The caller is the only writer."""
     if retired(path).exists() and not path.exists():
         retired(path).rename(path)
     _clear_retired(path)
@@ -90,6 +101,14 @@ def _clear_retired(path: Path) -> None:
         if not ours and not (path / item.name).exists():
             item.rename(path / item.name)
     shutil.rmtree(old, ignore_errors=True)  # NFS keeps files that a reader has open
+
+
+def _link(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(source, target)
+    except OSError:  # a file system without hard links
+        write_bytes(target, source.read_bytes())
 
 
 def _entry(data: bytes) -> Entry:

@@ -12,6 +12,7 @@ from typing import Any, cast
 from lakeice_xr.errors import LakeIceError, StoreError, UsageError
 from lakeice_xr.store.documents import Marker
 from lakeice_xr.store.domain import Domain, load_domain
+from lakeice_xr.store.notice import write_notice
 from lakeice_xr.store.schema import read_sealed, write_sealed
 from lakeice_xr.store.year import YearStore
 from lakeice_xr.variables import Kind
@@ -19,6 +20,11 @@ from lakeice_xr.variables import Kind
 MARKER = "lakeice.json"
 #: The subfolders that a run writes in. Anything else in the folder is left alone.
 OWNED = ("cache", "geotiff", "phenology", "reports")
+#: Formats 1 to 3 remember gridding.sensors even where it has this, its default.
+_EARLY_DEFAULT_SENSORS = [
+    *("AMSR2", "AMSR-E", "AMSR3", "SSMIS-F17", "SSMIS-F18", "SSMI-F13", "SSMIS-F16"),
+    *("SSMIS-F19", "SSMI-F11", "SSMI-F08", "SSMI-F14", "SSMI-F10", "SSMI-F15", "OTHER"),
+]
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,9 @@ class Folder:
                 f"{self.path / MARKER} is damaged or has been edited. Restore it, or empty it and "
                 "repeat the first `lakeice run` with its inputs and settings: the cache is kept."
             )
+        gridding = content.get("settings", {}).get("gridding", {})
+        if content["format"] < 4 and gridding.get("sensors") == _EARLY_DEFAULT_SENSORS:
+            del gridding["sensors"]  # it was no choice, and would shut out a newer sensor
         return cast(Marker, _with_inputs(content, self._absolute))
 
     def remembered(self) -> dict[str, Any]:
@@ -79,6 +88,7 @@ class Folder:
         if any(marker.get(key) != value for key, value in content.items()):
             write_sealed(self.path / MARKER, _with_inputs(content, self._relative))
         domain.save(self.domain_path(domain.key))
+        write_notice(self.path / "cache", imported)
 
     def _relative(self, path: str) -> str:
         """Inputs inside the folder are kept relative to it, so that they move with it."""
@@ -110,9 +120,31 @@ class Folder:
         """Return the years that have a store."""
         return _years(self.path / "cache" / kind, r"(\d{4})\.(?:zarr|old)")
 
-    def margin_path(self, owner: int, year: int) -> Path:
-        """Where `owner` keeps days of its neighbour `year` that the cube lacks."""
-        return self.path / "cache" / "margins" / str(owner) / f"{year}.zarr"
+    @property
+    def aside(self) -> Path:
+        """Where Tb of other settings than the cube's is kept, a year to each subfolder."""
+        return self.path / "cache" / "tb" / "aside"
+
+    @property
+    def damaged(self) -> Path:
+        """Where a damaged Tb store is left once it has been replaced. Nothing reads it."""
+        return self.path / "cache" / "tb" / "damaged"
+
+    def aside_stores(self, year: int | None = None) -> list[Path]:
+        """Return the places of the Tb stores that are outside the cube, of one year or of all.
+
+        Formats 1 to 3 kept such stores for a neighbour's margin, and for an unfinished regridding.
+        """
+        cache, name = self.path / "cache", f"{year or '[12][0-9][0-9][0-9]'}.*"
+        patterns = (f"tb/aside/*/{name}", f"margins/*/{name}", f"staging/regrid-*/{name}")
+        found = (path for pattern in patterns for path in sorted(cache.glob(pattern)))
+        stores = (path.with_suffix(".zarr") for path in found if path.suffix in (".zarr", ".old"))
+        return list(dict.fromkeys(stores))
+
+    @property
+    def kept_granules(self) -> Path:
+        """Where --keep-granules puts the downloads."""
+        return self.path / "granules"
 
     def staging(self, stage: str, year: int | str) -> Path:
         """Where a stage keeps unfinished work. It exists only while there is some."""
@@ -128,6 +160,11 @@ class Folder:
 
     def exported_years(self) -> list[int]:
         return _years(self.path / "cache" / "receipts", r"(\d{4})\.json")
+
+    @property
+    def ice_dates(self) -> Path:
+        """Where each ice year's dates are kept between runs."""
+        return self.path / "cache" / "ice_dates"
 
     @property
     def locks(self) -> Path:

@@ -90,10 +90,10 @@ class Locks:
         """Become a brief holder of `name`, unless another run is at work on it."""
         return self._attempt(str(name), brief=True) is None
 
-    def release(self) -> None:
-        """Give up every lock."""
-        while self._held:
-            self._held.popitem()[1].unlink(missing_ok=True)
+    def release(self, name: str | None = None) -> None:
+        """Give up one lock if it is held, or else every lock."""
+        for held in [held for held in self._held if name in (None, held)]:
+            self._held.pop(held).unlink(missing_ok=True)
 
     def confirm(self) -> None:
         """Raise if another run took this one for dead, as it may after a long suspension."""

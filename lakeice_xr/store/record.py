@@ -6,8 +6,9 @@ import json
 import os
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from lakeice_xr.science.calendar import Days, year_days, years_of
 from lakeice_xr.settings import describe_years, parse_years
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.missing import how_to_restore, years_without_tb
+from lakeice_xr.store.recipes import gridding_change
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.store.window import changed_tb
 from lakeice_xr.store.year import Shard, YearStore
@@ -46,6 +49,11 @@ class Span:
                 shard = stores[year].shard(variable, block)
                 pieces.append((shard, _as_slice(steps[places]), _as_slice(places)))
         return cls(variable, days.size, tuple(pieces))
+
+    def pin(self, folder: Path) -> Span:
+        """Return the same days, from links in `folder`: see `Shard.pin`."""
+        pieces = ((shard.pin(folder), steps, places) for shard, steps, places in self.pieces)
+        return replace(self, pieces=tuple(pieces))
 
     def read(self, cells: Array) -> Array:
         """Return values or codes (pixel, day). Where no store has them, NaN or not retrieved."""
@@ -85,11 +93,16 @@ class Record:
         for year in unfinished:
             if wanted is not None and year in wanted:
                 raise StoreError(f"the {stage} stage of {year} is unfinished: {remedy} whole.")
+        hidden = any(store.hidden for store in stores.values())
         stores = {year: store for year, store in stores.items() if store.days}
         if not stores:
             cube = "Tb" if kind == "tb" else "ice states"
             if kind == "tb" and folder.marker().get("imported"):
                 remedy = "an imported record has only ice states"
+            elif hidden:
+                remedy = "gridding.sensors, input.periods or input.skip_dates hides all its days"
+            elif any(wanted is None or year in wanted for year in years_without_tb(folder)):
+                remedy = f"the Tb is missing from the cube. {how_to_restore(folder).rstrip('.')}"
             which = f" among {years}" if wanted else ""
             raise LakeIceError(f"{folder.path} holds no whole year of {cube}{which}: {remedy}.")
         record = cls(folder, kind, stores)
@@ -102,8 +115,12 @@ class Record:
 
     def _doubts(self) -> list[str]:
         recipes = [store.recipe for store in self.stores.values()]
-        keys = ("pixels", "gridding", "retrieval")
+        keys = ("pixels", "retrieval")
         mixed = [key for key in keys if any(r.get(key) != recipes[0].get(key) for r in recipes)]
+        gridded = [store for store in self.stores.values() if "gridding" in store.recipe]
+        griddings = [store.recipe["gridding"] for store in gridded]
+        if gridded and all(any(gridding_change(s, one) for s in gridded) for one in griddings):
+            mixed.append("gridding")
         if "retrieval" not in mixed and len({str(r.get("refined")) for r in recipes}) > 1:
             mixed.append("retrieval")
         doubts = [f"the years differ in their {' and '.join(mixed)}"] if mixed else []

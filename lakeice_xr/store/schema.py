@@ -12,10 +12,12 @@ from lakeice_xr.errors import StoreError
 from lakeice_xr.files import digest, write_json
 from lakeice_xr.variables import LEVELS, Kind
 
-FORMAT = 3
+FORMAT = 4
 
 #: The variables of a store whose manifest lists none, as in format 1.
 FIRST_VARIABLES: dict[Kind, list[str]] = {"tb": ["tb"], "ice": ["ice_state", *LEVELS]}
+#: The folder of a Tb store in which the days lie that the settings do not choose.
+HIDDEN = "hidden"
 TITLES = {"tb": "Daily 36.5 GHz H brightness temperature of lakes", "ice": "Daily lake ice state"}
 
 
@@ -33,9 +35,9 @@ def global_attrs(kind: Kind, simulated: bool) -> dict[str, Any]:
     }
 
 
-def shard_name(variable: str, block: int) -> str:
-    """Return a shard's path within its store."""
-    return f"{variable}/c.{block}.0.0"
+def shard_name(variable: str, block: int, hidden: str = "") -> str:
+    """Return a shard's path within its store. `hidden` names a sensor, for its hidden days."""
+    return f"{HIDDEN}/{hidden}/" * bool(hidden) + f"{variable}/c.{block}.0.0"
 
 
 def write_sealed(path: Path, content: Mapping[str, Any]) -> None:

@@ -8,7 +8,9 @@ from typing import Any
 from lakeice_xr.files import digest
 from lakeice_xr.science.calendar import Days, year_days
 from lakeice_xr.settings import RetrievalSettings
+from lakeice_xr.store.documents import Recipe
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.recipes import recipe_change
 from lakeice_xr.store.year import YearStore
 
 
@@ -16,19 +18,6 @@ def context_days(year: int, settings: RetrievalSettings) -> Days:
     """Return the days on which a year's maps depend, through the test or through outages."""
     outage = settings.max_outage_days
     return year_days(year, max(settings.days_before, outage), max(settings.days_after, outage))
-
-
-def neighbour_store(folder: Folder, owner: int, year: int) -> YearStore | None:
-    """Return the store from which `owner` takes days of `year`.
-
-    A run of some years grids their margins aside, where the cube lacks them or is behind, and
-    leaves other years alone. Such a margin serves until the cube's own year is next written.
-    """
-    store = folder.store("tb", year)
-    margin = YearStore.open(folder.margin_path(owner, year), "tb", year)
-    if margin and margin.manifest["in_place_of"] == (store and store.checksum):
-        return margin
-    return store
 
 
 @dataclass(frozen=True)
@@ -39,36 +28,59 @@ class Window:
     stores: dict[int, YearStore]
 
     @classmethod
-    def open(cls, folder: Folder, year: int, settings: RetrievalSettings) -> Window:
-        days = context_days(year, settings)
-        stores = {}
+    def open(cls, folder: Folder, year: int, settings: RetrievalSettings, recipe: Recipe) -> Window:
+        """Open the year in the cube, and its neighbours as they were gridded with `recipe`."""
+        days, stores = context_days(year, settings), {}
         for other in range(days[0].item().year, days[-1].item().year + 1):
-            store = (
-                folder.store("tb", year) if other == year else neighbour_store(folder, year, other)
-            )
+            store = folder.store("tb", other)
+            if other != year:
+                store = _neighbour(folder, year, other, store, recipe, settings.method == "refined")
             if store:
                 stores[other] = store
         return cls(days, stores)
 
-    def observed(self, store: YearStore) -> dict[str, str]:
-        """Return the fingerprints of a store's observed days in the context."""
-        first, last = str(self.days[0]), str(self.days[-1])
-        return {day: key for day, key in store.days.items() if first <= day <= last}
+    def holds(self, day: str) -> bool:
+        return str(self.days[0]) <= day <= str(self.days[-1])
 
     def fingerprints(self) -> dict[str, str]:
         """Return, by year, a fingerprint of the Tb in the context."""
-        observed = {str(year): self.observed(store) for year, store in self.stores.items()}
+        observed = {
+            str(year): {day: key for day, key in store.days.items() if self.holds(day)}
+            for year, store in self.stores.items()
+        }
         return {year: digest(days) for year, days in observed.items() if days}
+
+
+def _neighbour(
+    folder: Folder, owner: int, year: int, cube: YearStore | None, recipe: Recipe, needs_land: bool
+) -> YearStore | None:
+    """Return the cube's store, unless only one that is set aside has the right settings.
+
+    A margin store of formats 1 to 3 serves as it did then, until a run moves it into the cube.
+    """
+    fitting = [cube] if cube and not recipe_change(cube, recipe, needs_land) else []
+    for path in folder.aside_stores(year):
+        is_margin = path.parent.parent.name == "margins"
+        if path.parent.name != str(owner) if is_margin else fitting:
+            continue
+        store = YearStore.open(path, "tb", year)
+        if store and not recipe_change(store, recipe, needs_land):
+            if not is_margin:
+                fitting.append(store)
+            elif store.manifest["in_place_of"] == (cube and cube.checksum):
+                return store
+    return fitting[0] if fitting else cube
 
 
 def changed_tb(folder: Folder, ice: YearStore) -> list[str]:
     """Return the years whose Tb in `folder` is no longer what an ice store was made from.
 
-    An imported year has no Tb, and one whose Tb was deleted has none to differ from.
+    An imported year has no Tb, and Tb that was deleted has nothing to differ from.
     """
     made_from: dict[str, Any] | None = ice.recipe.get("tb")
     if made_from is None or ice.year not in folder.years("tb"):
         return []
     settings = RetrievalSettings.model_validate(ice.recipe["retrieval"])
-    now = Window.open(folder, ice.year, settings).fingerprints()
-    return sorted(year for year in now | made_from if now.get(year) != made_from.get(year))
+    window = Window.open(folder, ice.year, settings, ice.recipe)
+    now = window.fingerprints()
+    return [year for year in map(str, window.stores) if now.get(year) != made_from.get(year)]

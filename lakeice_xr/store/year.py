@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import json
+import hashlib
+import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -14,7 +15,7 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.errors import StoreError
 from lakeice_xr.files import file_digest
 from lakeice_xr.store import shards
-from lakeice_xr.store.documents import Manifest, Recipe, Source
+from lakeice_xr.store.documents import Manifest, Recipe
 from lakeice_xr.store.schema import FIRST_VARIABLES, read_sealed, shard_name
 from lakeice_xr.variables import VARIABLES, Kind
 
@@ -36,12 +37,24 @@ def damage(path: Path, kind: Kind, year: int, what: str) -> StoreError:
     """Return the error for a damaged store, with its remedy."""
     out = next((parent.parent for parent in path.parents if parent.name == "cache"), "OUT")
     stage, store = ("grid", "Tb") if kind == "tb" else ("retrieve", "ice")
-    owner = path.parent.name if path.parent.parent.name == "margins" else year
+    needs = {
+        "tb": ". That keeps the sound days, and needs the granules of the others.",
+        "ice": " (for an imported record, with `lakeice import`).",
+    }
     return StoreError(
         f"the {store} store of {year} is damaged: {what} in {path}. Restore it from a backup, or "
-        f"remake it with `lakeice {stage} --output {out} --years {owner} --force`"
-        + ("." if kind == "tb" else " (for an imported record, with `lakeice import`).")
+        f"remake it with `lakeice {stage} --output {out} --years {year} --force`{needs[kind]}"
     )
+
+
+class ReplacedError(StoreError):
+    """Another run has written a store anew since it was opened. Its argument is the path."""
+
+    def __str__(self) -> str:
+        return (
+            f"another run has replaced {self.args[0]} since it was opened. Nothing is lost: open "
+            "it again, or repeat the command."
+        )
 
 
 @dataclass(frozen=True)
@@ -55,23 +68,42 @@ class Shard:
     block: int
     checksum: int | None
     """None where the manifest lists no shard, as no day of the block has a value."""
+    hidden: str = ""
+    """The sensor, if it holds hidden days."""
+    pinned: Path | None = None
+    """A hard link to it, which outlasts its store."""
+
+    @property
+    def name(self) -> str:
+        return shard_name(self.variable, self.block, self.hidden)
+
+    def pin(self, folder: Path) -> Shard:
+        """Keep it readable even if another run replaces its store, where hard links can be made."""
+        link = folder / f"{self.year}-{self.variable}-{self.block}.pin"
+        try:
+            os.link(self.store / self.name, link)
+        except OSError:
+            return self
+        return replace(self, pinned=link)
 
     def read(self, cells: Array) -> Array:
         """Return the stored values (pixel, step)."""
-        layout, name = VARIABLES[self.variable], shard_name(self.variable, self.block)
+        layout, name = VARIABLES[self.variable], self.name
         if self.checksum is None:
             return np.full((cells.size, shards.depth(layout)), layout.fill, layout.dtype)
         try:
             with self._open(name) as file:
                 return shards.decode(file, self.checksum, cells, layout)
         except shards.BadShard:
-            what = f"{name} has changed since the store was opened (if by a run, open it again)"
-            raise damage(self.store, self.kind, self.year, what) from None
+            now = YearStore.open(self.store, self.kind, self.year)
+            if now and now.shard(self.variable, self.block, self.hidden).checksum != self.checksum:
+                raise ReplacedError(self.store) from None
+            raise damage(self.store, self.kind, self.year, f"{name} has been altered") from None
 
     def _open(self, name: str) -> BinaryIO:
-        for place in _places(self.store):
+        for path in filter(None, (self.pinned, *(place / name for place in _places(self.store)))):
             try:
-                return (place / name).open("rb")
+                return path.open("rb")
             except FileNotFoundError:
                 continue
         raise damage(self.store, self.kind, self.year, f"{name} is missing")
@@ -108,6 +140,11 @@ class YearStore:
     def sensors(self) -> dict[str, str]:
         """The sensor of each observed day."""
         return self.manifest["sensors"]
+
+    @property
+    def hidden(self) -> dict[str, list[str]]:
+        """By day, the sensors whose Tb is kept but not shown."""
+        return self.manifest.get("hidden", {})
 
     @property
     def recipe(self) -> Recipe:
@@ -149,17 +186,29 @@ class YearStore:
         found = (place / name for place in _places(self.path) if (place / name).exists())
         return next(found, self.path / name)
 
-    def shard(self, variable: str, block: int) -> Shard:
-        entry = self.manifest["files"].get(shard_name(variable, block))
-        return Shard(
-            self.path, self.kind, self.year, variable, block, entry["tail"] if entry else None
-        )
+    def shard(self, variable: str, block: int, hidden: str = "") -> Shard:
+        entry = self.manifest["files"].get(shard_name(variable, block, hidden))
+        checksum = entry["tail"] if entry else None
+        return Shard(self.path, self.kind, self.year, variable, block, checksum, hidden)
 
-    def sources(self) -> dict[str, Source]:
-        """Return which granules each day was gridded from."""
-        if fault := self._fault(SOURCES, 0):
-            raise damage(self.path, self.kind, self.year, fault)
-        return json.loads(self.file(SOURCES).read_bytes())  # type: ignore[no-any-return]
+    def read(self, name: str) -> bytes:
+        """Return one of the store's files, checked against the manifest."""
+        with suppress(FileNotFoundError):
+            data = self.file(name).read_bytes()
+            if hashlib.sha256(data).hexdigest() == self.manifest["files"][name]["sha256"]:
+                return data
+        if self.is_replaced():
+            raise ReplacedError(self.path)
+        raise damage(self.path, self.kind, self.year, f"{name} is missing or altered")
+
+    def is_replaced(self) -> bool:
+        """Tell whether another run has written or removed the store since it was opened."""
+        now = YearStore.open(self.path, self.kind, self.year)
+        return now is None or now.checksum != self.checksum
+
+    def damaged_files(self) -> set[str]:
+        """Return the names of the files that are missing or altered."""
+        return {name for name in self.manifest["files"] if self._fault(name, 0)}
 
     def check(self, deep: bool | None = None) -> None:
         """Raise a StoreError unless every file is there, whole and, if `deep`, unaltered.
@@ -174,9 +223,9 @@ class YearStore:
         faults = [fault for name in self.manifest["files"] if (fault := self._fault(name, since))]
         if not faults:
             return
-        successor = YearStore.open(self.path, self.kind, self.year)
-        if successor and successor.checksum != self.checksum:  # another run has just replaced it
-            return successor.check(deep)
+        if self.is_replaced():
+            successor = YearStore.open(self.path, self.kind, self.year)
+            return successor.check(deep) if successor else None
         more = f" (and {len(faults) - 1} more files)" if len(faults) > 1 else ""
         raise damage(self.path, self.kind, self.year, faults[0] + more)
 

@@ -121,7 +121,8 @@ class Driver:
                 if step.repeats:
                     waiting.insert(0, step)
                 else:
-                    self._reporter.ended(step.stage, step.year)
+                    part = f"margin in {step.year}" if step.margin_of else step.year
+                    self._reporter.ended(step.stage, part)
         return list(worked)
 
     def _start(self, step: Step, priority: int) -> bool:

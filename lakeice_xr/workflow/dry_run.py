@@ -22,5 +22,5 @@ def describe_plan(plan: Plan) -> str:
     lines += [estimate.text for estimate in found]
     files, size = sum(item.files for item in found), sum(item.size for item in found)
     total = f"To write: about {files:,} files, {decimal(int(size))}."
-    lines.append(total if found else nothing_to_do(work.doubts))
-    return "\n".join([*lines, *context.notes, *dict.fromkeys(work.notes), *work.doubts])
+    lines.append(total if found else nothing_to_do(work.warnings))
+    return "\n".join([*lines, *context.notes, *dict.fromkeys(work.notes), *work.warnings])

@@ -107,6 +107,6 @@ def _read_years(
     with Reporter(quiet) as reporter:
         worked = plan.execute(choose_cluster(context.settings.cluster, workers, None), reporter)
     read = worked.pop(plan.stages[0].name, [])
-    notes = [*context.notes, *work.notes, *work.doubts]
+    notes = [*context.notes, *work.notes, *work.warnings]
     notes += [f"The ice dates and trends are in {folder.phenology}."] if worked else []
     return Imported(folder.path, read, work.skipped, notes)

@@ -85,7 +85,7 @@ class Plan:
                     worked += driver.run(stage.steps(locks, []))
                 stage.conclude()
         return {
-            stage.name: sorted(step.year for step in own if step.year)
+            stage.name: sorted({step.margin_of or step.year for step in own if step.year})
             for stage in self.running
             if (own := [step for step in worked if step.stage == stage.name])
         }

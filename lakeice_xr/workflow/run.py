@@ -11,10 +11,11 @@ from typing import Any
 
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.fetch.request import Request
-from lakeice_xr.settings import parse_years
+from lakeice_xr.settings import describe_years, parse_years
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.pipeline import names_to_run, stages_of
 from lakeice_xr.stages.stage import Work
+from lakeice_xr.store.missing import missing_tb
 from lakeice_xr.workflow.driver import choose_cluster
 from lakeice_xr.workflow.dry_run import describe_plan
 from lakeice_xr.workflow.plan import Plan
@@ -79,7 +80,8 @@ def run(
     strict
         Fail on a granule that would be skipped.
     allow_gone
-        Regrid days although some of their granules have been deleted.
+        Regrid days although some of their granules have been deleted. With `force`, this deletes
+        the days that have none left.
     dry_run
         Return the plan, and write nothing.
     quiet
@@ -104,23 +106,30 @@ def run(
     }
     overrides = dict(settings or {}) | {k: v for k, v in flags.items() if v is not None}
     context = Context.load(None if config is None else Path(config), overrides)
-    if wanted is None and context.settings.years is not None:
-        wanted = parse_years(context.settings.years)
+    if held_by_setting := wanted is None and context.settings.years is not None:
+        wanted = parse_years(str(context.settings.years))
     cluster = choose_cluster(context.settings.cluster, workers, scheduler)
     if request and wanted:
-        request = request.within(wanted[0], wanted[-1])
+        request = request.within(wanted)
     names = names_to_run(context, stage, fetches=request is not None)
     work = Work(context, names, force, strict, allow_gone, dry_run, request)
     with Reporter(quiet) as reporter:
         work.say = reporter.say
         plan = Plan(work, stages_of(work))
         plan.choose_years(wanted)
+        if held_by_setting and (others := sorted(set(plan.known_years()) - set(work.years))):
+            work.warnings.append(
+                f"The setting `years` leaves out {describe_years(others)}. To work on all years, "
+                "delete it from the settings file or add `--set years=none`."
+            )
         if dry_run:
             plan.check()
+            work.warnings += missing_tb(context.folder)
             return Summary(context.folder.path, _text=describe_plan(plan))
         worked = plan.execute(cluster, reporter)
+    work.warnings += missing_tb(context.folder)
     if stage or work.years != plan.known_years():
-        work.doubts += left_stale(context)
+        work.warnings += left_stale(context)
     summary = summarise(plan, worked, time.monotonic() - started)
     if work.failures:
         raise LakeIceError("\n".join([*work.failures, str(summary)]))

@@ -7,12 +7,15 @@ from collections import defaultdict
 
 from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.context import Context
+from lakeice_xr.stages.grid import Grid
 from lakeice_xr.stages.job import Verdict
 from lakeice_xr.stages.pipeline import stages_of
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.missing import missing_tb, years_without_tb
 from lakeice_xr.workflow.driver import missing_queue
 from lakeice_xr.workflow.plan import Plan
+from lakeice_xr.workflow.sizes import describe_sizes
 
 
 def status(output: str | os.PathLike[str]) -> str:
@@ -31,17 +34,21 @@ def status(output: str | os.PathLike[str]) -> str:
         said = {verdict.reason: name for name, verdict in reversed(row.items()) if verdict.reason}
         remarks += [f"{year} {name}: {reason}" for reason, name in reversed(said.items())]
     lines += [f"{stage.name}: {stage.verdict(0)}" for stage in plan.stages if not stage.yearly]
-    remarks += [*plan.work.notes, *plan.work.doubts, missing_queue(context.settings.cluster)]
-    return "\n".join([*lines, "", *filter(None, remarks)]).rstrip()
+    remarks += [*plan.work.notes, *plan.work.warnings, *missing_tb(context.folder)]
+    remarks.append(missing_queue(context.settings.cluster))
+    grid = next(stage for stage in plan.stages if isinstance(stage, Grid))
+    sizes = describe_sizes(context, *grid.count_days())
+    return "\n".join([*lines, "", *sizes, "", *filter(None, remarks)]).rstrip()
 
 
 def left_stale(context: Context) -> list[str]:
     """Name what is out of date by the folder's own records, without searching the inputs."""
     plan, lines = _unrun(Work(context)), []
+    beyond_help = years_without_tb(context.folder)
     for stage in plan.stages:
         years = defaultdict(list)
         for year in plan.work.years if stage.yearly else [0]:
-            if (verdict := stage.verdict(year)).state == "stale":
+            if (verdict := stage.verdict(year)).state == "stale" and year not in beyond_help:
                 years[verdict.reason].append(year)
         for reason, some in years.items():
             which = f" of {describe_years(some)}" if stage.yearly else ""

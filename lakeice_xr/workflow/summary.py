@@ -30,15 +30,15 @@ def summarise(plan: Plan, years: dict[str, list[int]], seconds: float) -> Summar
     """Return the summary of a plan that has been executed."""
     work, output = plan.work, plan.work.context.folder.path
     lines = [stage.report(years[stage.name]) for stage in plan.running if stage.name in years]
-    lines = lines or [nothing_to_do(work.doubts + work.failures)]
+    lines = lines or [nothing_to_do(work.warnings + work.failures)]
     if work.skipped:
         lines.append(f"Skipped {len(work.skipped)} granules, as listed in {output / 'reports'}:")
         lines.append(listing(work.skipped))
-    notes = [*work.context.notes, *dict.fromkeys(work.notes), *work.doubts]
+    notes = [*work.context.notes, *dict.fromkeys(work.notes), *work.warnings]
     notes += [remark for stage in plan.stages for remark in stage.remarks()]
     text = "\n".join([*lines, *notes, f"Finished in {seconds:.1f} s: {output}"])
     return Summary(output, years, work.skipped, notes, seconds, text)
 
 
-def nothing_to_do(doubts: list[str]) -> str:
-    return "Nothing to do here, but see below." if doubts else "Nothing to do: up to date."
+def nothing_to_do(warnings: list[str]) -> str:
+    return "Nothing to do here, but see below." if warnings else "Nothing to do: up to date."

@@ -22,7 +22,6 @@ from lakeice_xr.fetch.coverage import boxes_around
 from lakeice_xr.fetch.pool import CONNECTIONS
 from lakeice_xr.simulate.formats import nsidc_daily
 from lakeice_xr.stages.grid import daily
-from lakeice_xr.stages.grid.identity import same_file
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.workflow.status import status
 from lakeice_xr.workflow.verify import verify
@@ -300,7 +299,7 @@ def test_new_settings_regrid_from_the_archive_and_lose_nothing_meanwhile(out, ar
     assert scene.stamps(out) == before
 
     archive.faults[week.paths[2].name] = [404]
-    with pytest.raises(li.LakeIceError, match="2013 cannot be gridded"):
+    with pytest.raises(li.LakeIceError, match="2013 could not be gridded anew"):
         stream(out, settings=other)
     assert cube(out) == week.cube
     downloaded(archive)
@@ -337,7 +336,7 @@ def test_only_its_own_downloads_are_deleted_and_nothing_gridded_is_fetched(
     (out / "granules").mkdir()
     shutil.copy(week.paths[5], out / "granules")
     before = scene.stamps(mine), scene.stamps(out / "granules")
-    assert "1 days of 2014 were gridded from other granules" in str(stream(out))
+    assert "1 days of 2014, from 2014-01-03, stay as they are" in str(stream(out))
     assert set(downloaded(archive)) == {week.paths[n].name for n in (2, 3, 4, 8)}
     assert (scene.stamps(mine), scene.stamps(out / "granules")) == before and held.exists()
     assert {day for day, _ in cube(out).items() ^ week.cube.items()} <= {"2014-01-03"}
@@ -423,22 +422,3 @@ def test_nothing_starts_without_room_for_the_cap(out, archive, monkeypatch):
     with pytest.raises(li.LakeIceError, match=r"too little free space.*smaller --cap"):
         stream(out)
     assert not archive.downloads
-
-
-@pytest.mark.parametrize(
-    ("fetched", "tried", "same"),
-    [
-        ("a|9|md5:1", "a|9|md5:1", True),
-        ("a|9|md5:1", "a|9|md5:2", False),
-        ("a|9|md5:1", "a|9|sha256:2", True),
-        ("a|9|md5:1", "a|9|1700000000", True),
-        ("a|9|md5:1", "a|8|1700000000", False),
-        ("a|9|md5:1", "a.gz|4|1700000000", True),
-        ("a|~9000|archive", "a|9400|1700000000", True),
-        ("a|~9000|archive", "a|~12000|archive", False),
-        ("a|9|md5:1|2", "a|9|md5:1", False),
-        ("a|9|md5:1", "b|9|md5:1", False),
-    ],
-)
-def test_a_granule_is_the_same_unless_it_is_known_to_differ(fetched, tried, same):
-    assert same_file(fetched, tried) == same

@@ -45,10 +45,14 @@ def day_of(*paths, near=None, day=None, **settings):
     """What a run takes from some files on one day: by default, that on which the first one ends."""
     settings = GriddingSettings(**{"overpass": "both", **settings})
     found = find_granules(list(map(str, paths)), settings.overpass)
-    found = [g for g in found if g.sensor in settings.sensors]
-    found.sort(key=lambda g: (settings.sensors.index(g.sensor), g.rank))
-    granules = {f"{g.path}|{g.sensor}": g for g in found}
-    return read_day(day or str(found[0].end.date()), granules, settings, lambda *_: near, False)
+    found.sort(key=lambda g: g.rank)
+    day, source, samples = day or str(found[0].end.date()), {"skipped": {}}, None
+    for sensor in settings.sensors:
+        if samples is None and (own := {g.path: g for g in found if g.sensor == sensor}):
+            readings, samples = read_day(day, own, settings, lambda *_: near)
+            source["skipped"] |= {r.identity: r.cause for r in readings if r.cause}
+            source |= {"sensor": sensor, "used": [r.orbit for r in readings if r.outcome == "used"]}
+    return source, samples
 
 
 def box(south, north, west=-180, east=180):

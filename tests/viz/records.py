@@ -8,7 +8,6 @@ from lakeice_xr.dates.ice_year import ice_year_start, ice_years_of
 from lakeice_xr.files import digest
 from lakeice_xr.science.calendar import year_days
 from lakeice_xr.stages.context import Context
-from lakeice_xr.stages.grid.plan import contents, recipe
 from lakeice_xr.store import draft
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.schema import shard_name
@@ -87,7 +86,7 @@ def write_cube(out, first, last, tb_of, sensor_of, **settings):
                 entry = draft.stage_shard(staging, name, values, domain.cells)
                 shards[shard_name(name, block)] = draft.staged_path(staging, entry), entry
         seen = {str(day): row for day, row in zip(days, packed["tb"], strict=True) if row.any()}
-        manifest = contents(context, recipe(context), {}) | {
+        manifest = context.contents(context.recipe, {}) | {
             "days": {day: digest(row.tobytes()) for day, row in seen.items()},
             "sensors": {day: sensor_of(day) for day in seen},
             "variables": list(packed),

@@ -5,12 +5,9 @@ import shutil
 import numpy as np
 import pytest
 import rasterio
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import lakeice_xr as li
 from lakeice_xr.stages.grid import daily
-from lakeice_xr.workflow.driver import Driver
 from lakeice_xr.workflow.status import status
 from lakeice_xr.workflow.verify import verify
 from tests.workflow import scene
@@ -137,11 +134,11 @@ def test_a_new_year_refreshes_its_neighbour(clean, tmp_path):
 
 def test_a_year_alone_grids_its_own_margins(clean, source, tmp_path):
     out = clean_run(source, tmp_path / "out", years=2014)
-    assert not (out / "cache/tb/2013.zarr").exists()
+    assert tb_of(out).equals(tb_of(clean)) and not (out / "geotiff/2013").exists()
     assert scene.contents(out / "geotiff/2014") == scene.contents(clean / "geotiff/2014")
-    assert states(out) == {2013: ["missing"] * 3, 2014: ["done"] * 3}
+    assert states(out) == {2013: ["done", "missing", "missing"], 2014: ["done"] * 3}
     assert run(out, years=2013).years["retrieve"] == [2013]
-    assert not run(out).years and not list(out.glob("cache/margins/*/*"))
+    assert not run(out).years
     scene.assert_same_result(out, clean)
 
 
@@ -163,16 +160,6 @@ def test_a_change_that_needs_deleted_granules_stops(out, source, options):
     with pytest.raises(li.LakeIceError, match=r"2014 needs regridding.*gone.*2014-01-05"):
         run(out, **options)
     assert scene.stamps(out) == before
-
-
-def test_a_late_granule_on_a_day_whose_others_are_gone(out, source):
-    before = tb_of(out)
-    next(source.glob("*20140105*")).unlink()
-    scene.granule(source, "2014-01-05", hour=22).write_bytes(b"")
-    with pytest.raises(li.LakeIceError, match="--allow-gone"):
-        run(out)
-    run(out, allow_gone=True)
-    assert tb_of(out).equals(before) and not run(out).years
 
 
 def test_a_preferred_sensor_replaces_a_day_whose_granules_are_gone(tmp_path):
@@ -203,68 +190,3 @@ def test_a_dry_run_counts_and_writes_nothing(cli, source, out, tmp_path):
     assert "Nothing to do" in str(run(out, dry_run=True))
     assert "retrieve 2014: stale (min_latitude" in str(run(out, dry_run=True, settings=STRICTER))
     assert scene.stamps(out) == before
-
-
-SHORT = {"window_before_days": 3, "window_after_days": 3, "alpha": 0.05}
-any_day = st.sampled_from(scene.days("2013-12-24", "2014-01-06").astype(str).tolist())
-any_years = st.sampled_from([None, 2013, 2014])
-any_stage = st.sampled_from([None, None, "grid", "retrieve", "export"])
-any_setting = st.sampled_from(
-    [
-        {},
-        {"retrieval.min_jump_k": 100},
-        {"retrieval.min_jump_k": 30},
-        {"retrieval.days_before": 2},
-        {"retrieval.method": "classic"},
-        {"retrieval.method": "refined"},
-        {"gridding.neighbours": 3},
-        {"gridding.neighbours": 8},
-        {"input.skip_dates": ["2013-12-31"]},
-    ]
-)
-any_event = st.one_of(
-    st.tuples(st.just("granule"), any_day, st.sampled_from([20, 22]), st.sampled_from([0, 25])),
-    st.tuples(st.just("run"), any_stage, any_years, any_setting, st.booleans(), st.none()),
-    st.tuples(st.just("run"), any_stage, any_years, any_setting, st.booleans(), st.integers(0, 4)),
-)
-
-
-@pytest.mark.filterwarnings("ignore:.*lakeice status")
-@settings(max_examples=8)
-@given(st.lists(any_event, min_size=4, max_size=8))
-def test_any_history_ends_as_one_clean_run(tmp_path_factory, history):
-    top = tmp_path_factory.mktemp("history")
-    source, out = top / "in", top / "out"
-    scene.granules(source, "2013-12-26", "2014-01-03")
-    clean_run(source, out, settings={"retrieval": SHORT}, years=2014)
-    wanted = {}
-    for kind, *event in history:
-        if kind == "granule":
-            scene.granule(source, event[0], hour=event[1], warmer=event[2])
-            continue
-        stage, years, setting, force, interrupt = event
-        wanted |= setting
-        with pytest.MonkeyPatch.context() as patch:
-            if interrupt is not None:
-                patch.setattr(Driver, "_finish", interrupting(Driver._finish, interrupt))
-            try:
-                run(out, stage=stage, years=years, settings=wanted, force=force)
-            except KeyboardInterrupt:
-                pass
-            except li.LakeIceError as error:
-                assert stage in ("retrieve", "export"), error  # an earlier stage is due
-    run(out, settings=wanted)
-    clean = clean_run(source, top / "clean", settings={"retrieval": SHORT} | wanted)
-    scene.assert_same_result(out, clean)
-    assert "whole" in verify(out) and not run(out).years
-
-
-def interrupting(finish, after):
-    calls = iter(range(after))
-
-    def wrapper(driver, step):
-        if next(calls, None) is None:
-            raise KeyboardInterrupt
-        finish(driver, step)
-
-    return wrapper

@@ -62,14 +62,6 @@ def test_damaged_records_are_found_and_mended(cli, out, name, harm):
     assert cli("grid", "-o", out, "--years", 2014, "--force")[0] == cli("verify", out)[0] == 0
 
 
-def test_a_damaged_margin_is_mended_by_its_own_year(cli, source, tmp_path):
-    out = tmp_path / "out"
-    cli("grid", "-i", source, "-o", out, *scene.REGION, "--years", 2014)
-    (out / "cache/margins/2014/2013.zarr/manifest.json").unlink()
-    assert "--years 2014 --force" in cli("retrieve", "-o", out)[1]
-    assert cli("grid", "-o", out, "--years", 2014, "--force")[0] == cli("verify", out)[0] == 0
-
-
 def test_the_copy_of_the_mask_is_checked_and_restored(cli, out):
     flip(next(out.glob("cache/domains/*")), 2000)
     code, text = cli("verify", out)

@@ -58,7 +58,6 @@ def test_format_1_opens_whole(released):
 def test_format_1_is_retrieved_again_without_its_granules(released):
     out = released / "one_year"
     before = scene.stamps(out / "cache/tb")
-    assert not li.run(output=out, stage="grid", years=2014, quiet=True).years
     li.run(output=out, stage="retrieve", settings={"retrieval.threshold_fraction": 0.25})
     threshold = li.open_ice(out).lakeice.at(scene.LAT, scene.LON).threshold
     assert threshold.values.item() == pytest.approx(160.1, abs=0.1)  # from the margin
@@ -96,7 +95,7 @@ def test_format_1_needs_its_granules_to_become_refined(released, tmp_path):
     scene.granules(tmp_path / "in")
     done = li.run(tmp_path / "in", out, years=2014, settings=refined, quiet=True)
     assert done.years["grid"] == [2014]
-    np.testing.assert_array_equal(li.open_cube(out).lakeice.at(scene.LAT, scene.LON).tb, tb)
+    np.testing.assert_array_equal(li.open_cube(out, 2014).lakeice.at(scene.LAT, scene.LON).tb, tb)
     assert li.open_ice(out).lakeice.at(scene.LAT, scene.LON).ice_probability[-1] > 0.99
 
 

@@ -14,17 +14,23 @@ from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.readers import Found
 from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.grid.catalog import Catalog
+from lakeice_xr.stages.grid.commit import commit, sources_after
 from lakeice_xr.stages.grid.inputs import NOTHING, PASSED_OVER, search_inputs
-from lakeice_xr.stages.grid.plan import TbPlan, aside_path, plan_year, require_granules
+from lakeice_xr.stages.grid.plan import TbPlan, held_back, margin_days, plan_year, rechosen_days
+from lakeice_xr.stages.grid.refusal import require_granules, unreplaced
 from lakeice_xr.stages.grid.skipped import refuse_skipped, skipped_in, write_report
-from lakeice_xr.stages.grid.tasks import grid_job
+from lakeice_xr.stages.grid.stored import MISSING, StoredYear
+from lakeice_xr.stages.grid.tasks import Blocks, grid_job
 from lakeice_xr.stages.grid.unfinished import unfinished_fetches, unfinished_years
 from lakeice_xr.stages.job import DONE, PARTIAL, Job, Step, Verdict
 from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, store_estimate, verify_stores
 from lakeice_xr.store import draft
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
+from lakeice_xr.store.missing import missing_tb
+from lakeice_xr.store.sources import Sources
 from lakeice_xr.store.window import context_days
+from lakeice_xr.store.year import retired
 from lakeice_xr.text import listing
 
 if TYPE_CHECKING:
@@ -37,19 +43,20 @@ class Grid(Stage):
     def __init__(self, work: Work) -> None:
         super().__init__(work)
         self._searches = self.context.grids and (self.runs or work.survey)
-        self._plans: dict[int, list[TbPlan]] = {}
+        self._plans: dict[int, TbPlan] = {}
 
     @cached_property
     def _found(self) -> Found:
-        work, paths = self.work, self.context.settings.input.paths
-        if self.runs and not (paths or work.fetch or self.folder.years("tb")):
-            raise UsageError("no input: give --input or --fetch, or input.paths in the settings")
-        found = NOTHING
+        work, found = self.work, NOTHING
         if self._searches:
-            found, doubts = search_inputs(self.context)
-            work.doubts += doubts
+            found, warnings = search_inputs(self.context)
+            work.warnings += warnings
+        has_input = self.context.settings.input.paths or work.fetch or found.granules
+        if self.runs and not (has_input or self._cached_years()):
+            ask = "no input: give --input or --fetch, or input.paths in the settings"
+            raise UsageError("\n".join(missing_tb(self.folder)) or ask)
         if not work.fetch:
-            work.doubts += unfinished_fetches(self.context.tb_folder)
+            work.warnings += unfinished_fetches(self.context.tb_folder)
         return found
 
     @cached_property
@@ -61,95 +68,148 @@ class Grid(Stage):
         return Stream(self.work, self.work.fetch)
 
     @cached_property
-    def _catalog(self) -> Catalog:
-        return Catalog(self.context, self._found, self._stream.offer() if self._stream else None)
+    def catalog(self) -> Catalog:
+        """The granules that this command has."""
+        remote = self._stream.remote_granules() if self._stream else None
+        catalog = Catalog(self.context, self._found, remote)
+        if sensors := sorted(set(catalog.left_out.values())):
+            self.work.notes.append(
+                f"{len(catalog.left_out):,} granules of {', '.join(sensors)} are not used, because "
+                "the setting gridding.sensors leaves them out."
+            )
+        return catalog
 
     def _cached_years(self) -> set[int]:
         owner = self.context.tb_folder
-        return {*owner.years("tb"), *(() if self.runs else owner.unfinished(self.name))}
+        years = {*owner.years("tb"), *(() if self.runs else owner.unfinished(self.name))}
+        return years.union(int(path.stem) for path in owner.aside_stores() if self._searches)
 
     def years(self) -> set[int]:
-        return self._cached_years() | self._catalog.years
+        return self._cached_years() | self.catalog.years
 
     def required_years(self) -> set[int]:
-        """What is fetched goes into the cube itself, margins too, so that it comes only once."""
-        return self._stream.years if self._stream else set()
+        """The margins of a fetch are mapped too."""
+        return {int(day[:4]) for day in self.catalog.fetched_days}
 
     def no_input(self, which: str) -> str:
-        text = f"there is no usable input{which}. {self._catalog.describe_search()}"
-        return "\n".join([text, *self.work.doubts])
+        text = f"there is no usable input{which}. {self.catalog.describe_search()}"
+        return "\n".join([text, *self.work.warnings, *missing_tb(self.folder)])
 
-    def recover(self, year: int) -> None:
-        draft.recover(self.folder.store_path("tb", year))
-        draft.recover(aside_path(self.folder, year))
-        for other in (year - 1, year + 1):
-            draft.recover(self.folder.margin_path(year, other))
+    @cached_property
+    def _margins(self) -> dict[int, tuple[int, list[str]]]:
+        """The days of other years that the chosen ones need, as `margin_days` gives them."""
+        if not self.runs:
+            return {}
+        plans, known = map(self._plan, self.work.years), self.years()
+        owners = [plan.year for plan in plans if plan.days or plan.stored.sources]
+        needed = margin_days(self.context, owners).items()
+        return {year: days for year, days in needed if year in known - set(self.work.years)}
+
+    def _plan(self, year: int) -> TbPlan:
+        if year not in self._plans:
+            margin = None if year in self.work.years else self._margins[year]
+            self._plans[year] = plan_year(self.work, self.catalog, year, margin)
+        return self._plans[year]
 
     def check(self) -> None:
-        plans = [plan for year in self.work.years for plan in self._plan(year)]
-        own, stream = [plan for plan in plans if plan.year == plan.owner], self._stream
-        if stream:
-            stream.unblock(own, self._catalog)
-        require_granules(self.context, plans, self.work.allow_gone)
-        if stream:
-            stream.prepare(own, self._catalog)
-
-    def _plan(self, year: int) -> list[TbPlan]:
-        if year not in self._plans:
-            in_cube = self.work.years
-            if not self.runs:
-                known = {*self._cached_years(), *self.folder.years("ice")}
-                in_cube = [y for y in known if not self.folder.margin_path(year, y).exists()]
-            force = self.runs and self.work.force
-            self._plans[year] = plan_year(self.context, self._catalog, year, in_cube, force)
-        return self._plans[year]
+        plans = [self._plan(year) for year in self.work.years]
+        require_granules(self.context, [*plans, *map(self._plan, self._margins)])
+        if self._stream:
+            self._stream.prepare(plans)
 
     def steps(self, locks: Locks, earlier: list[Step]) -> list[Step]:
         write_report(self.folder.path / PASSED_OVER, self._found.passed_over)
-        steps = {year: Step(self.name, year, partial(self._job, year)) for year in self.work.years}
+        steps = {y: Step(self.name, y, partial(self._job, locks, y)) for y in self.work.years}
+        after: tuple[Step, ...] = ()
         if stream := self._stream:
-            after: tuple[Step, ...] = ()
             for year in stream.begin(locks):
-                start = partial(self._batch, stream, year)
+                start = partial(self._batch, locks, stream, year)
                 after = (Step(self.name, year, start, after, repeats=True),)
                 steps[year] = after[0]
+        # The margins come last and one at a time, so that two runs never wait for each other.
+        for year, (owner, _) in self._margins.items():
+            start = partial(self._job, locks, year)
+            steps[year] = Step(self.name, year, start, tuple(steps.values()), margin_of=owner)
         return list(steps.values())
 
-    def _batch(self, stream: Stream, year: int) -> Job | None:
-        if year not in self._plans:
+    def _job(self, locks: Locks, year: int) -> Job | None:
+        plan = self._plans.pop(year)  # a year's list of granules is kept no longer than its job
+        stagings = [self.folder.staging("margin", year)]
+        stagings += [] if plan.margin_of else [self.folder.staging(self.name, year)]
+        if plan.reason or any(path.exists() for path in (*stagings, retired(plan.stored.path))):
+            self._become_writer(locks, year)
+            plan = plan_year(self.work, self.catalog, year, self._margins.get(year))
+            for staging in stagings[: -1 if plan.reason else None]:
+                shutil.rmtree(staging, ignore_errors=True)
+        if plan.reason:
+            return self._writing(locks, plan)
+        locks.release(f"tb-{year}")
+        self._review(plan, plan.stored.sources)
+        return None
+
+    def _batch(self, locks: Locks, stream: Stream, year: int) -> Job | None:
+        if not (batch := stream.next_batch(year)):
+            del self._plans[year]
             return None
-        if batch := stream.next_batch(year):
-            plan, share = batch
-            review = partial(self._review, [plan, *self._plans[year][1:]])
-            job = grid_job(self.context, [plan], review)
-        else:  # there remain the margins that lie among the inputs
-            job, share = self._job(year), 0.0
-        return job and replace(job, share=share)
+        part, share = batch
+        self._become_writer(locks, year)
+        stored = StoredYear.open(self.context, year, mend=self.work.force)
+        return replace(self._writing(locks, replace(part, stored=stored)), share=share)
 
-    def _job(self, year: int) -> Job | None:
-        plans = self._plans.pop(year)  # a year's list of granules is kept no longer than its job
-        shutil.rmtree(aside_path(self.folder, year).parent, ignore_errors=True)
-        for other in {year - 1, year + 1}.intersection(self.work.years):
-            shutil.rmtree(self.folder.margin_path(year, other), ignore_errors=True)
-        job = grid_job(self.context, plans, partial(self._review, plans))
-        if job is None:
-            self._review(plans)
-        return job
+    def _become_writer(self, locks: Locks, year: int) -> None:
+        """A run on a neighbouring year may write this year's Tb too, so wait for any that does."""
+        locks.take(f"tb-{year}", brief=True)
+        for path in (self.folder.store_path("tb", year), *self.folder.aside_stores(year)):
+            draft.recover(path)
 
-    def _review(self, plans: list[TbPlan]) -> None:
-        skipped = skipped_in(self._catalog, plans)
-        write_report(self.folder.skipped_report(plans[0].owner), skipped)
+    def _writing(self, locks: Locks, plan: TbPlan) -> Job:
+        staging = self.folder.staging("margin" if plan.margin_of else self.name, plan.year)
+
+        def finish(blocks: Blocks) -> None:
+            sources = sources_after(plan, blocks)
+            self._review(plan, sources)
+            lacking = commit(self.work, self.catalog, plan, blocks, staging)
+            if lacking and not plan.later:
+                self.work.failures.append(unreplaced(plan.year, lacking))
+            shutil.rmtree(staging, ignore_errors=True)
+            locks.release(f"tb-{plan.year}")
+
+        return grid_job(self.work, plan, staging, finish)
+
+    def _review(self, plan: TbPlan, sources: Sources) -> None:
+        """Report the granules that were not used. A strict run fails before the year is written."""
+        write_report(self.folder.skipped_report(plan.year), skipped_in(self.catalog, sources))
+        skipped = skipped_in(self.catalog, {day: sources.get(day, {}) for day in plan.scope})
         self.work.skipped |= skipped
         if self.work.strict:
             refuse_skipped(skipped)
+        if not plan.later:
+            failed = self._stream.failed_days if self._stream else set()
+            self._note_held_back(plan, [day for day in plan.scope if day not in failed], sources)
+
+    def _note_held_back(self, plan: TbPlan, days: list[str], sources: Sources) -> None:
+        if days := held_back(self.context, self.catalog, days, sources):
+            self.work.notes.append(
+                f"{len(days)} days of {plan.year}, from {days[0]}, stay as they are, because they "
+                "were made from better or more granules than are there now. If some of those were "
+                "deleted or damaged, restore them. With --allow-gone, a day is replaced wherever "
+                "that gives it more pixels."
+            )
 
     def conclude(self) -> None:
         years, skipped = self.work.years, self.work.skipped
-        stores = (self.folder.store("tb", year) for year in years)
-        if not any(store is None or store.days for store in stores):
-            cause = "no granule has a valid sample over the region's lakes"
-            text = self.no_input(f" for {describe_years(years)}: {cause}")
-            raise LakeIceError(text + (f"\nSkipped:\n{listing(skipped)}" if skipped else ""))
+        stores = [self.folder.store("tb", year) for year in years]
+        if self.work.failures or any(store is None or store.days for store in stores):
+            return
+        if any(store and store.hidden for store in stores):
+            self.work.warnings.append(
+                f"The settings hide every day of {describe_years(years)}. No Tb was deleted: to "
+                "show it again, set back gridding.sensors, input.periods or input.skip_dates."
+            )
+            return
+        cause = "no granule has a valid sample over the region's lakes"
+        text = self.no_input(f" for {describe_years(years)}: {cause}")
+        raise LakeIceError(text + (f"\nSkipped:\n{listing(skipped)}" if skipped else ""))
 
     def report(self, years: list[int]) -> str:
         return f"Gridded {describe_years(years)}."
@@ -157,44 +217,49 @@ class Grid(Stage):
     def judge(self, year: int) -> Verdict:
         if not self.context.grids:
             return Verdict("none", "imported" if self.context.imported else "borrowed")
-        plans = self._plan(year)
+        plan = self._plan(year)
+        if self._searches:
+            waiting = [day for day in plan.scope if day not in plan.days]
+            self._note_held_back(plan, waiting, plan.stored.sources)
         if year in {*self.folder.unfinished(self.name), *unfinished_years(self.folder)}:
             return PARTIAL
         if year not in self.folder.years("tb"):
-            return Verdict("missing")
-        for plan in plans:
-            if plan.reason:
-                margin = "" if plan.year == year else f" for its margin in {plan.year}"
-                gone = "; some of its granules are gone" if plan.blocked and self._searches else ""
-                return Verdict("stale", plan.reason + margin + gone)
-        return DONE
+            return Verdict("missing", "" if plan.days or plan.reason == MISSING else plan.reason)
+        gone = "; some of its granules are gone" if plan.gone and self._searches else ""
+        return Verdict("stale", plan.reason + gone) if plan.reason else DONE
+
+    def count_days(self) -> tuple[int, int]:
+        """Return how many days the judged years have, and how many of them lack their granules."""
+        days = (day for plan in self._plans.values() for day in plan.stored.known_days())
+        whole = [all(map(self.catalog.can_remake, sources)) for sources in days]
+        return len(whole), whole.count(False)
 
     def coming(self, year: int) -> set[str]:
-        """Return the days in a year's window that are still to be gridded."""
-        near = {year - 1, year, year + 1}.intersection(self.work.years)
-        near = {other for other in near if self.verdict(other).state not in ("none", "damaged")}
-        plans = {other: self._plan(other)[0] for other in near}
-        plans |= {plan.year: plan for plan in (self._plan(year) if year in near else ())}
+        """Return the days in a year's window that are still to be gridded, hidden or shown."""
+        near = {year - 1, year, year + 1}
+        chosen = near.intersection(self.work.years)
+        chosen = {other for other in chosen if self.verdict(other).state not in ("none", "damaged")}
+        plans = map(self._plan, chosen | near.intersection(self._margins))
+        due = {day for plan in plans for day in (*plan.days, *rechosen_days(self.context, plan))}
         days = context_days(year, self.context.settings.retrieval)
-        first, last = str(days[0]), str(days[-1])
-        return {day for plan in plans.values() for day in plan.days if first <= day <= last}
+        return {day for day in due if str(days[0]) <= day <= str(days[-1])}
 
     def estimates(self, year: int, earlier: list[Estimate]) -> list[Estimate]:
-        return [self._estimate(plan) for plan in self._plan(year) if plan.reason]
+        years = [year, *(other for other, (owner, _) in self._margins.items() if owner == year)]
+        return [self._estimate(plan) for plan in map(self._plan, years) if plan.reason]
 
     def _estimate(self, plan: TbPlan) -> Estimate:
-        sizes = {g.path: g.size for day in plan.days.values() for g in day.values()}
-        margin = "" if plan.year == plan.owner else f" of {plan.year}, as its margin"
+        offered = (granules for day in plan.days.values() for granules in day.values())
+        sizes = {g.path: g.size for granules in offered for g in granules.values()}
+        margin = f" of {plan.year}, as its margin" if plan.margin_of else ""
         text = (
-            f"grid {plan.owner}: {len(plan.days)} days{margin}, from {len(sizes):,} granules "
-            f"of {decimal(sum(sizes.values()))} ({plan.reason})"
+            f"grid {plan.margin_of or plan.year}: {len(plan.days)} days{margin}, from "
+            f"{len(sizes):,} granules of {decimal(sum(sizes.values()))} ({plan.reason})"
         )
         return store_estimate(text, self.context, self.context.domain.tb_variables, len(plan.days))
 
     @staticmethod
     def verify(folder: Folder) -> Iterator[Checked]:
-        owner, places = folder.tb_owner, {}
-        for year in owner.years("tb"):
-            places[owner.store_path("tb", year)] = year
-            places |= {owner.margin_path(year, other): other for other in (year - 1, year + 1)}
-        return verify_stores(owner, "tb", places)
+        owner = folder.tb_owner
+        paths = [*(owner.store_path("tb", y) for y in owner.years("tb")), *owner.aside_stores()]
+        return verify_stores(owner, "tb", {path: int(path.stem) for path in paths})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter, defaultdict
 from datetime import date
 from typing import NamedTuple
@@ -10,53 +11,66 @@ from lakeice_xr.readers import LOOKED_FOR, Found
 from lakeice_xr.readers.base import Granule
 from lakeice_xr.sensors import SENSORS
 from lakeice_xr.stages.context import Context
-from lakeice_xr.stages.grid.identity import file_name, is_fetched, local_identity, same_file
-from lakeice_xr.store.documents import Source
+from lakeice_xr.stages.grid.inputs import kept_folders
+from lakeice_xr.store.sources import Identity, Source
 
-#: Granules by identity, the preferred first.
-Granules = dict[str, Granule]
+#: One sensor's granules of one day, the preferred first.
+Granules = dict[Identity, Granule]
 
 
-class Offer(NamedTuple):
-    """Granules of the archive, which count for the days from `first` to `last`."""
+class RemoteGranules(NamedTuple):
+    """Granules of the archive. Each has its bare name for a path until it has come."""
 
     granules: list[Granule]
-    identities: dict[str, str]
+    identities: dict[str, Identity]
     """By path."""
-    first: date
-    last: date
+    days: set[str]
+    """The ISO dates for which they count."""
 
 
 class Catalog:
     """The granules that are there now, or can be fetched."""
 
-    def __init__(self, context: Context, there: Found, offer: Offer | None = None) -> None:
+    def __init__(
+        self, context: Context, there: Found, remote: RemoteGranules | None = None
+    ) -> None:
         settings = context.settings
         self._paths, self._other_pass = settings.input.paths, there.other_pass
+        self._remote = remote = remote or RemoteGranules([], {}, set())
+        self._products = {(granule.format, granule.sensor) for granule in remote.granules}
+        self._on_disk: defaultdict[str, list[Identity]] = defaultdict(list)
+        for granule in there.granules:
+            self._on_disk[_file(granule)].append(_identity(granule))
+
+        # A file among the inputs is used in place of the archive's, but a kept download is not.
+        kept = tuple(f"{folder}{os.sep}" for folder in kept_folders(context.folder))
+        mine = {_file(g).removesuffix(".gz") for g in there.granules if not g.path.startswith(kept)}
+        copies = {_file(g): g.mtime_ns for g in there.granules if g.path.startswith(kept)}
+        found = [*there.granules, *(g for g in remote.granules if g.path not in mine)]
+
         order = {sensor: place for place, sensor in enumerate(settings.gridding.sensors)}
-        self._order, self._offered = order, offer.identities if offer else {}
-        found = there.granules
-        if offer:  # a file among the inputs is used in place of the archive's
-            names = {file_name(granule).removesuffix(".gz") for granule in found}
-            found = [*found, *(granule for granule in offer.granules if granule.path not in names)]
-        found = [granule for granule in found if granule.sensor in order]
-        found.sort(key=lambda g: (order[g.sensor], g.rank, g.start, -g.mtime_ns, g.path))
-        copies: Counter[str] = Counter()
-        by_ordinal: defaultdict[int, Granules] = defaultdict(dict)
-        for granule in found:
-            first, last = granule.start.toordinal(), granule.end.toordinal()
-            if offer and granule.path in offer.identities:
-                identity = offer.identities[granule.path]
-                first, last = max(first, offer.first.toordinal()), min(last, offer.last.toordinal())
-            else:
-                identity = local_identity(granule)
-            copies[identity] += 1
-            if copies[identity] > 1:
-                identity += f"|{copies[identity]}"
-            for ordinal in range(first, last + 1):
-                by_ordinal[ordinal][identity] = granule
-        days = {date.fromordinal(ordinal): granules for ordinal, granules in by_ordinal.items()}
-        self._days = {str(day): g for day, g in days.items() if settings.input.uses(day)}
+        listed = [granule for granule in found if granule.sensor in order]
+        listed.sort(key=lambda g: (order[g.sensor], g.rank, g.start, -g.mtime_ns, g.path))
+        paths = {granule.path for granule in listed}
+        #: The files that gridding.sensors leaves out, with the sensor of each.
+        self.left_out = {g.path: g.sensor for g in reversed(found) if g.path not in paths}
+
+        counts: Counter[tuple[Identity, str]] = Counter()
+        days: defaultdict[str, dict[str, Granules]] = defaultdict(dict)
+        for granule in listed:
+            identity, dates = _identity(granule), _dates(granule)
+            if theirs := remote.identities.get(granule.path):
+                identity = theirs._replace(mtime_ns=copies.get(granule.path))
+                dates = [day for day in dates if day in remote.days]
+            elif granule.path.startswith(kept) and identity.file in remote.identities:
+                dates = [day for day in dates if day not in remote.days]
+            counts[identity, granule.sensor] += 1
+            if (copy := counts[identity, granule.sensor]) > 1:
+                identity = identity._replace(copy=copy)
+            for day in dates:
+                days[day].setdefault(granule.sensor, {})[identity] = granule
+        uses = settings.input.uses
+        self._days = {day: found for day, found in days.items() if uses(date.fromisoformat(day))}
         self.years = {int(day[:4]) for day in self._days}
         self._filters = (
             f"the {settings.gridding.overpass} pass"
@@ -64,34 +78,42 @@ class Catalog:
             + (f", of {', '.join(order)}" if len(order) < len(SENSORS) else "")
         )
 
-    def on(self, day: str) -> Granules:
-        """Return the candidates for an ISO date."""
+    def on(self, day: str) -> dict[str, Granules]:
+        """Return the candidates for an ISO date, by sensor, the preferred first."""
         return self._days.get(day, {})
 
-    def untried(self, day: str, source: Source | None) -> set[str]:
-        """Return the granules that could change a day, which was made from `source`."""
-        granules, order = self.on(day), self._order
-        if source is None:
-            return set(granules)
-        # A sensor of less priority than the day's own could not change it.
-        place = order.get(source["sensor"] or "", len(order))
-        new = {
-            identity
-            for identity in granules.keys() - source["tried"]
-            if order[granules[identity].sensor] <= place
-        }
-        if new and self._offered:  # a bad copy on disk says nothing of the archive's
-            read = [
-                old for old in source["tried"] if is_fetched(old) or old not in source["skipped"]
-            ]
-            new -= {
-                one for one in filter(is_fetched, new) if any(same_file(one, old) for old in read)
-            }
-        return new
+    @property
+    def fetched_days(self) -> set[str]:
+        """The days for which the archive was searched."""
+        return self._remote.days
+
+    def was_searched(self, day: str, format: str, sensor: str) -> bool:
+        """Tell whether the archive has listed all that a product has of the region on a day."""
+        return day in self._remote.days and (format, sensor) in self._products
+
+    def can_remake(self, source: Source) -> bool:
+        """Tell whether all the files that gave a day its samples are on disk, unchanged."""
+        return bool(source.used) and all(
+            any(one.is_same(old._replace(copy=1)) for one in self._on_disk.get(old.file, ()))
+            for old in (reading.identity for reading in source.used)
+        )
 
     def describe_search(self) -> str:
         """Say what was looked for, and where."""
-        places = [*self._paths, "NASA's catalogue"] if self._offered else self._paths
+        places = [*self._paths, "NASA's catalogue"] if self._remote.days else self._paths
         text = f"Looked in {', '.join(places)} for {self._filters}, in {LOOKED_FOR}"
         other = f"\n{self._other_pass:,} granules hold only the other pass: see gridding.overpass."
         return text + other if self._other_pass else text
+
+
+def _file(granule: Granule) -> str:
+    return granule.path.rpartition(os.sep)[2]
+
+
+def _identity(granule: Granule) -> Identity:
+    return Identity(_file(granule), granule.size, granule.mtime_ns)
+
+
+def _dates(granule: Granule) -> list[str]:
+    ordinals = range(granule.start.toordinal(), granule.end.toordinal() + 1)
+    return [str(date.fromordinal(ordinal)) for ordinal in ordinals]

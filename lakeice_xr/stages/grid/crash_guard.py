@@ -18,7 +18,7 @@ from pathlib import Path
 
 from lakeice_xr.errors import GranuleError
 from lakeice_xr.readers import read
-from lakeice_xr.readers.base import Granule, Selection
+from lakeice_xr.readers.base import Granule, Pass, Selection
 
 #: A worker that spends this long on one day is ended, so that the day is tried with care.
 DAY_LIMIT_S = 900
@@ -52,12 +52,12 @@ def guarded_day(marker: Path) -> Iterator[bool]:
         marker.unlink(missing_ok=True)
 
 
-def try_apart(granule: Granule) -> None:
+def try_in_subprocess(granule: Granule, overpass: Pass) -> None:
     """Raise what reading a granule would, if it ends or stalls the process that reads it."""
     try:
         trial = subprocess.run(
             [sys.executable, "-c", f"from {__name__} import _trial; _trial()"],
-            input=pickle.dumps(granule),
+            input=pickle.dumps((granule, Selection(overpass))),
             capture_output=True,
             timeout=TRIAL_LIMIT_S,
         )
@@ -71,4 +71,4 @@ def try_apart(granule: Granule) -> None:
 
 
 def _trial() -> None:
-    read(pickle.load(sys.stdin.buffer), Selection())
+    read(*pickle.load(sys.stdin.buffer))

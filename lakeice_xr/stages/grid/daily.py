@@ -10,14 +10,15 @@ import numpy as np
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.files import digest
-from lakeice_xr.readers.base import POSITION_SLACK_KM, Granule
+from lakeice_xr.readers.base import POSITION_SLACK_KM
 from lakeice_xr.science.gridding import idw
 from lakeice_xr.science.near import NearLakes, Sites
 from lakeice_xr.science.unmixing import Unmixer
 from lakeice_xr.settings import GriddingSettings
+from lakeice_xr.stages.grid.catalog import Granules
 from lakeice_xr.stages.grid.samples import Samples, read_day
-from lakeice_xr.store.documents import Source
 from lakeice_xr.store.domain import Domain, load_domain
+from lakeice_xr.store.sources import Source, Versions
 from lakeice_xr.variables import VARIABLES
 
 
@@ -26,33 +27,40 @@ class GriddedDay:
     """A day's values, and what they came from."""
 
     day: str
-    source: Source
+    versions: Versions
+    """Of each sensor that was tried. Only the last can have values."""
     values: dict[str, Array]
     """By variable, per pixel and as stored; empty if no pixel has a Tb."""
 
 
 def grid_day(
     day: str,
-    granules: dict[str, Granule],
+    granules: dict[str, Granules],
     domain_path: Path,
     settings: GriddingSettings,
-    wary: bool = False,
+    read_in_subprocess: bool = False,
 ) -> GriddedDay:
-    """Grid the first sensor that has scans on a UTC day.
+    """Grid a UTC day from the first of some sensors that gives any lake pixel a Tb.
 
-    `granules` come in order of preference. If `wary`, each is first read in a process apart.
+    With `read_in_subprocess`, each granule is first tried in a process of its own.
     """
-    domain = load_domain(domain_path)
-    source, samples = read_day(day, granules, settings, partial(_wanted, domain), wary)
-    gridded = _grid(samples, domain, settings) if samples else {}
-    if not gridded or np.isnan(gridded["tb"]).all():
-        return GriddedDay(day, source, {})
-    if calibration := settings.calibration.get(str(source["sensor"])):
-        for name in gridded.keys() - {"footprint_water"}:
-            gridded[name] = calibration.slope * gridded[name] + calibration.offset_k
-    values = {name: VARIABLES[name].pack(vector) for name, vector in gridded.items()}
-    source["key"] = digest(b"".join([*values.values(), str(source["sensor"]).encode()]))  # type: ignore[list-item]
-    return GriddedDay(day, source, values)
+    domain, versions = load_domain(domain_path), {}
+    wanted = partial(_wanted, domain)
+    for sensor, own in granules.items():
+        readings, samples = read_day(day, own, settings, wanted, read_in_subprocess)
+        versions[sensor] = Source(readings=tuple(readings))
+        gridded = _grid(samples, domain, settings) if samples else {}
+        if not gridded or np.isnan(gridded["tb"]).all():
+            continue
+        if calibration := settings.calibration.get(sensor):
+            for name in gridded.keys() - {"footprint_water"}:
+                gridded[name] = calibration.slope * gridded[name] + calibration.offset_k
+        values = {name: VARIABLES[name].pack(vector) for name, vector in gridded.items()}
+        key = digest(b"".join([*values.values(), sensor.encode()]))  # type: ignore[list-item]
+        pixels = int(np.count_nonzero(values["tb"] != VARIABLES["tb"].fill))
+        versions[sensor] = Source(key, pixels, tuple(readings))
+        return GriddedDay(day, versions, values)
+    return GriddedDay(day, versions, {})
 
 
 def _grid(samples: Samples, domain: Domain, settings: GriddingSettings) -> dict[str, Array]:

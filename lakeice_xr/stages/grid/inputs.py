@@ -6,9 +6,9 @@ import os
 from pathlib import Path
 
 from lakeice_xr.errors import UsageError
-from lakeice_xr.readers import LOOKED_FOR, Found, search
+from lakeice_xr.readers import ARCHIVE_NAMES, LOOKED_FOR, Found, search
 from lakeice_xr.stages.context import Context
-from lakeice_xr.store.folder import OWNED
+from lakeice_xr.store.folder import OWNED, Folder
 from lakeice_xr.text import listing
 
 NOTHING = Found([], {}, 0)
@@ -16,11 +16,19 @@ PASSED_OVER = Path("reports", "passed_over.csv")
 _MOST_NAMED = 10
 
 
+def kept_folders(folder: Folder) -> list[Path]:
+    """Return where --keep-granules puts each product. Every run takes these for inputs."""
+    top = Path(os.path.normpath(folder.kept_granules))
+    return [top / collection for collection in ARCHIVE_NAMES.values()]
+
+
 def search_inputs(context: Context) -> tuple[Found, list[str]]:
     """Return what the inputs hold, and a text on each thing that may be missing from that."""
     paths = context.settings.input.paths
-    found = search(paths, context.settings.gridding.overpass)
-    ours = tuple(f"{context.folder.path / name}{os.sep}" for name in (*OWNED, "logs"))
+    kept = [str(folder) for folder in kept_folders(context.folder) if folder.is_dir()]
+    found = search([*paths, *kept], context.settings.gridding.overpass)
+    owned = (str(context.folder.path / name) for name in (*OWNED, "logs"))
+    ours = tuple(f"{folder}{os.sep}" for folder in (*owned, *kept))
     passed_over = {
         path: why for path, why in found.passed_over.items() if not path.startswith(ours)
     }
@@ -28,14 +36,14 @@ def search_inputs(context: Context) -> tuple[Found, list[str]]:
     places = {
         g.path if g.path in given else g.path[: g.path.rfind(os.sep) + 1] for g in found.granules
     }
-    doubts = [doubt for path in paths if (doubt := _emptiness(context, path, found, places))]
+    warnings = [warning for path in paths if (warning := _emptiness(context, path, found, places))]
     if passed_over:
         rest = f" A run lists all in {context.folder.path / PASSED_OVER}."
-        doubts.append(
+        warnings.append(
             f"Passed over {len(passed_over):,} files that may hold granules."
             f"{rest if len(passed_over) > _MOST_NAMED else ''}\n{listing(passed_over, _MOST_NAMED)}"
         )
-    return Found(found.granules, passed_over, found.other_pass), doubts
+    return Found(found.granules, passed_over, found.other_pass), warnings
 
 
 def _emptiness(context: Context, path: str, found: Found, places: set[str]) -> str:
@@ -47,7 +55,8 @@ def _emptiness(context: Context, path: str, found: Found, places: set[str]) -> s
     below = path.rstrip(os.sep) + os.sep
     if path in places or any(place.startswith(below) for place in places):
         return ""
-    alone = found if len(context.settings.input.paths) == 1 else search([path], "both")
+    is_all = len(context.settings.input.paths) == 1 and not found.granules
+    alone = found if is_all else search([path], "both")
     if alone.granules or alone.other_pass:
         return ""
     exists = Path(path).exists()

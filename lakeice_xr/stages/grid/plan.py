@@ -1,170 +1,53 @@
-"""Which days of a Tb store are out of date."""
+"""Which days of a year's Tb are out of date."""
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from pathlib import Path
 
-from lakeice_xr.errors import LakeIceError, StoreError
-from lakeice_xr.readers.base import Pass, wants
 from lakeice_xr.science.calendar import year_days, years_of
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.grid.catalog import Catalog, Granules
-from lakeice_xr.stages.grid.identity import is_fetched, names_of
-from lakeice_xr.stages.job import changes
-from lakeice_xr.store.documents import Contents, Recipe, Source
-from lakeice_xr.store.folder import Folder
-from lakeice_xr.store.schema import NewerFormatError
-from lakeice_xr.store.window import context_days, neighbour_store
-from lakeice_xr.store.year import YearStore
+from lakeice_xr.stages.grid.replacing import lacking_days, shown
+from lakeice_xr.stages.grid.rule import attempt_key, gives_way, lost_inputs
+from lakeice_xr.stages.grid.stored import MISSING, StoredYear
+from lakeice_xr.stages.stage import Work
+from lakeice_xr.store.sources import Reading, Source, Sources
+from lakeice_xr.store.window import context_days
 
 
 @dataclass
 class TbPlan:
-    """How to bring one store up to date: a year of the cube, or a margin of `owner`."""
+    """How to bring a year of the cube up to date, or those of its days that are a margin."""
 
-    owner: int
     year: int
-    path: Path
-    base: YearStore | None = None
-    """The store whose other days are carried over."""
-    sources: dict[str, Source] = field(default_factory=dict)
-    """The days of `base`."""
-    cached: dict[str, Source] = field(default_factory=dict)
-    """The days of the store as it stood, whether or not they are carried over."""
-    days: dict[str, Granules] = field(default_factory=dict)
-    """The days to grid. One without granules is emptied."""
-    gone: dict[str, list[str]] = field(default_factory=dict)
-    """For those days, the orbits that they were made from and that are no longer there."""
-    blocked: list[str] = field(default_factory=list)
-    """The days that would lose samples."""
+    scope: list[str]
+    """The days that are looked at."""
+    stored: StoredYear
+    margin_of: int | None = None
+    """The chosen year that needs these days, if this year was not chosen itself."""
+    days: dict[str, dict[str, Granules]] = field(default_factory=dict)
+    """The days to grid, each from the first of some sensors that gives it values."""
+    dropped: dict[str, list[str]] = field(default_factory=dict)
+    """By day, the sensors whose stored version the user has asked to lose."""
+    gone: dict[str, list[Reading]] = field(default_factory=dict)
+    """The days that must be gridded again but cannot be, with the granules that they lack."""
+    later: set[str] = field(default_factory=set)
+    """Of one batch of downloads: the days that are still to come."""
     reason: str = ""
     """Why there is work; empty if there is none."""
-    in_place_of: str | None = None
 
 
-def recipe(context: Context) -> Recipe:
-    """Return what a Tb store depends on, besides its granules."""
-    gridding = context.settings.gridding.model_dump(mode="json")
-    made_from = Recipe(pixels=context.domain.pixels_key, gridding=gridding)
-    if water := context.domain.water_key:
-        made_from["water"] = water
-    return made_from
-
-
-def recipe_change(context: Context, store: YearStore) -> str:
-    """Say how a store's pixels or gridding differ from those now wanted; empty if they do not."""
-    if store.recipe["pixels"] != context.domain.pixels_key:
-        return "the region or the mask changed"
-    if store.recipe.get("water") != context.domain.water_key:
-        if "water" in store.recipe:
-            return "the mask's map of water changed"
-        return "the refined method needs the land around the lakes, which this cube lacks"
-    return changes(store.recipe["gridding"], context.settings.gridding)
-
-
-def plan_year(
-    context: Context, catalog: Catalog, year: int, selected: list[int], force: bool = False
-) -> list[TbPlan]:
-    """Plan a year of the cube, then its margins in the neighbours that are not `selected`."""
-    folder = context.folder
-    own = TbPlan(year, year, folder.store_path("tb", year))
-    _fill(own, context, catalog, year_days(year).astype(str).tolist(), force)
-    plans = [own]
-    if own.days or own.sources:
+def margin_days(context: Context, years: list[int]) -> dict[int, tuple[int, list[str]]]:
+    """Return, for each neighbour of some years, one of those that needs it and the days needed."""
+    needed: dict[int, tuple[int, list[str]]] = {}
+    for year in years:
         days = context_days(year, context.settings.retrieval)
-        for other in sorted(set(years_of(days).tolist()) - {year, *selected}):
-            margin = TbPlan(year, other, folder.margin_path(year, other))
-            store = folder.store("tb", other)
-            margin.in_place_of = store.checksum if store else None
-            _fill(
-                margin, context, catalog, days[years_of(days) == other].astype(str).tolist(), force
-            )
-            plans.append(margin)
-    return plans
-
-
-def _fill(plan: TbPlan, context: Context, catalog: Catalog, days: list[str], force: bool) -> None:
-    folder, own = context.folder, plan.year == plan.owner
-    try:
-        store = (
-            folder.store("tb", plan.year) if own else neighbour_store(folder, plan.owner, plan.year)
-        )
-        cached = store.sources() if store else {}
-        force &= own or (store is not None and store.path == plan.path)
-        if store and not force:
-            store.check()
-    except StoreError as error:
-        if isinstance(error, NewerFormatError) or not (
-            force and (own or str(plan.path) in str(error))
-        ):
-            raise
-        store, cached = None, {}
-    change, plan.cached = recipe_change(context, store) if store else "", dict(cached)
-    if store and not (change or force):
-        plan.base, plan.sources = store, cached
-
-    order = {sensor: place for place, sensor in enumerate(context.settings.gridding.sensors)}
-    new: set[str] = set()
-    for day in days:
-        granules, source = catalog.on(day), cached.get(day)
-        if not context.settings.input.uses(date.fromisoformat(day)):
-            if day in plan.sources:
-                plan.days[day] = {}
-            continue
-        place = order.get(source["sensor"] or "", len(order)) if source else len(order)
-        untried = catalog.untried(day, plan.sources.get(day))
-        if plan.base and not untried:
-            continue
-        new |= {granules[name].path for name in untried}  # a file may hold several sensors
-        if granules:
-            plan.days[day] = granules
-        used = source["used"] if source and source["sensor"] in order else []
-        if source and change and granules:
-            used = _of_wanted_pass(used, source, context.settings.gridding.overpass)
-        # Counted, since two cuts of one orbit may have one name.
-        if gone := sorted(Counter(used) - Counter(g.orbit for g in granules.values())):
-            plan.gone[day] = gone
-            # A preferred sensor replaces the whole day, and needs none of them.
-            if not plan.base or any(order[granules[name].sensor] == place for name in untried):
-                plan.blocked.append(day)
-
-    if store and not plan.base:
-        plan.reason = change or "forced"
-    elif plan.days:
-        plan.reason = f"{len(new)} granules to read" if new else "days were excluded"
-    elif own and store and not is_described(context, store):
-        plan.reason = "its description changed"
-
-
-def _of_wanted_pass(orbits: list[str], source: Source, overpass: Pass) -> list[str]:
-    """Leave out the half orbits of another pass, which a search no longer lists."""
-    names = names_of(source["tried"])
-    unwanted = {name.orbit for name in names if not wants(overpass, name.letter, name.sensor)}
-    return [orbit for orbit in orbits if orbit not in unwanted]
-
-
-def aside_path(folder: Folder, year: int) -> Path:
-    """Return where a year is regridded batch by batch, while its old store still serves."""
-    return folder.staging("regrid", year) / f"{year}.zarr"
-
-
-def plan_aside(plan: TbPlan, context: Context, catalog: Catalog) -> None:
-    """Send a year's regridding aside, going on from what an interrupted one has left there."""
-    plan.path, plan.gone = aside_path(context.folder, plan.year), {}
-    try:
-        store = YearStore.open(plan.path, "tb", plan.year)
-        if store is None or recipe_change(context, store) or not is_described(context, store):
-            return
-        store.check()
-        plan.base, plan.sources = store, store.sources()
-    except StoreError:
-        return
-    due = {day: g for day, g in plan.days.items() if catalog.untried(day, plan.sources.get(day))}
-    uses = context.settings.input.uses
-    plan.days = due | {day: {} for day in plan.sources if not uses(date.fromisoformat(day))}
+        for other in set(years_of(days).tolist()).difference(years):
+            owner, earlier = needed.get(other, (year, []))
+            own = days[years_of(days) == other].astype(str).tolist()
+            needed[other] = owner, sorted({*earlier, *own})
+    return dict(sorted(needed.items()))
 
 
 def margins(context: Context) -> tuple[timedelta, timedelta]:
@@ -173,55 +56,124 @@ def margins(context: Context) -> tuple[timedelta, timedelta]:
     return date(2001, 1, 1) - days[0], days[-1] - date(2001, 12, 31)
 
 
-def contents(context: Context, made_from: Recipe, sensors: dict[str, str]) -> Contents:
-    """Return what a manifest says of a store that is made now."""
-    return {
-        "domain": context.domain.key,
-        "simulated": context.settings.input.simulated,
-        "recipe": made_from,
-        "sensors": sensors,
-    }
+def plan_year(
+    work: Work, catalog: Catalog, year: int, margin: tuple[int, list[str]] | None = None
+) -> TbPlan:
+    """Plan a whole year, or else a `margin` as `margin_days` gives it."""
+    context = work.context
+    owner, scope = margin or (None, year_days(year).astype(str).tolist())
+    force = work.force and "grid" in work.stages and not margin
+    stored = StoredYear.open(context, year, mend=force)
+    plan = TbPlan(year, scope, stored, owner)
+    for day in scope:
+        forced = force and (work.fetch is None or day in catalog.fetched_days)
+        _plan_day(plan, work, catalog, day, forced)
+    if stored.outgoing and not work.allow_gone:
+        lacking = lacking_days(context, catalog, stored, _hoped_for(plan, context))
+        plan.gone |= {day: lacking[day] for day in scope if day in lacking}
+    if stored.change == MISSING and (margin or not plan.days):
+        plan.gone = {}  # the results of a year without Tb stay as they are
+    plan.reason = _reason(plan, work, catalog, force)
+    return plan
 
 
-def is_described(context: Context, store: YearStore) -> bool:
-    """Tell whether what a manifest says, beyond what the values depend on, still holds."""
-    said = store.manifest["domain"], store.manifest["simulated"]
-    return said == (context.domain.key, context.settings.input.simulated)
+def _plan_day(plan: TbPlan, work: Work, catalog: Catalog, day: str, forced: bool) -> None:
+    """Go through the sensors in order of preference, down to the first that has the day."""
+    settings, offered = work.context.settings, catalog.on(day)
+    versions = plan.stored.sources.get(day, {})
+    if not ((offered or versions) and settings.input.uses(date.fromisoformat(day))):
+        return
+    for sensor in settings.gridding.sensors:
+        granules, old = offered.get(sensor, {}), versions.get(sensor, Source())
+        if granules and (forced or _is_due(work, old, granules)):
+            plan.days.setdefault(day, {})[sensor] = granules
+        if not old.key:
+            continue
+        if forced and work.allow_gone and not plan.stored.damaged and day not in plan.dropped:
+            plan.dropped[day] = [sensor]
+            continue
+        if forced and not plan.stored.damaged and day not in plan.dropped:
+            hoped = _at_best(work.context, granules, readable=True)
+            if not gives_way(old, hoped):
+                plan.gone[day] = lost_inputs(old, hoped)
+        break
 
 
-def require_granules(context: Context, plans: list[TbPlan], allow_gone: bool) -> None:
-    """Refuse plans that would lose cached samples."""
-    for plan in plans:
-        remade = plan.base is None and plan.reason != "forced"
-        if plan.blocked and (remade or not allow_gone):
-            raise _refusal(plan, remade, _how_to_restore(context, plans))
+def _is_due(work: Work, old: Source, granules: Granules) -> bool:
+    """Tell whether to read some granules: one is new, and together they could replace the day."""
+    if all(map(old.has_read, granules)) or attempt_key(granules, work.allow_gone) in old.declined:
+        return False
+    at_worst = old._replace(pixels=old.pixels or 1)
+    return gives_way(at_worst, _at_best(work.context, granules), work.allow_gone)
 
 
-def _how_to_restore(context: Context, plans: list[TbPlan]) -> str:
-    fetched = sorted(
-        date.fromisoformat(day)
-        for plan in plans
-        for day in (plan.blocked if plan.base else plan.cached)
-        if any(map(is_fetched, plan.cached[day]["tried"]))
+def _at_best(context: Context, granules: Granules, readable: bool = False) -> Source:
+    """Return a day as it would be if all its granules were sound and every pixel were seen.
+
+    With `readable`, empty files and links that lead nowhere are not counted on.
+    """
+    readings = tuple(
+        Reading(identity, granule.orbit, "used")
+        for identity, granule in granules.items()
+        if identity.size or identity.fetched or not readable
     )
-    if not fetched:
-        return "Restore them and run again"
-    before, after = margins(context)  # which a run adds by itself
-    start = min(fetched[0] + before, fetched[-1])
-    flags = f"--fetch PRODUCT --start {start} --end {max(fetched[-1] - after, start)}"
-    return f"Download them again, by `lakeice run` with `{flags}` and the same product"
+    return Source("hoped for" if readings else None, context.domain.cells.size, readings)
 
 
-def _refusal(plan: TbPlan, remade: bool, restore: str) -> LakeIceError:
-    orbits = sorted({orbit for day in plan.blocked for orbit in plan.gone[day]})
-    if remade:
-        other = "go back to the earlier settings, or use a new output folder"
-    elif plan.base:
-        other = "add --allow-gone to keep the fuller of each such day, cached or regridded"
-    else:
-        other = "force only `retrieve` or `export`, or add --allow-gone to grid just what is left"
-    return LakeIceError(
-        f"{plan.year} needs regridding ({plan.reason}), but {len(orbits)} granules that its cache "
-        f"was made from are gone, on {len(plan.blocked)} days from {plan.blocked[0]} (the first: "
-        f"{orbits[0]}). Nothing was changed. {restore}, or {other}."
-    )
+def _hoped_for(plan: TbPlan, context: Context) -> Sources:
+    sources = dict(plan.stored.sources)
+    for day, offered in plan.days.items():
+        hoped = {s: _at_best(context, granules, readable=True) for s, granules in offered.items()}
+        sources[day] = sources.get(day, {}) | hoped
+    return sources
+
+
+def rechosen_days(context: Context, plan: TbPlan) -> list[str]:
+    """Return the stored days that the settings now hide, show again, or give to another sensor."""
+    if (base := plan.stored.base) is None:
+        return []
+    now = {day: shown(context.settings, day, base.sources.get(day, {})) for day in plan.scope}
+    return [day for day, sensor in now.items() if sensor != base.store.sensors.get(day)]
+
+
+def _reason(plan: TbPlan, work: Work, catalog: Catalog, force: bool) -> str:
+    context, stored, base = work.context, plan.stored, plan.stored.base
+    if stored.change not in ("", MISSING) and not plan.margin_of:
+        return stored.change
+    if force and (plan.days or plan.dropped or plan.gone or stored.damaged):
+        return "forced"
+    if plan.days or plan.gone:
+        new = {
+            granule.path  # a file may hold several sensors
+            for day, offered in plan.days.items()
+            for sensor, granules in offered.items()
+            for identity, granule in granules.items()
+            if not stored.sources.get(day, {}).get(sensor, Source()).has_read(identity)
+        }
+        return stored.change or f"{len(new)} granules to read"
+    if base is None:
+        return "" if stored.change == MISSING else stored.change
+    if stored.donors or not (
+        stored.in_cube or base.store.path.is_relative_to(context.folder.aside)
+    ):
+        return "days that were kept apart are to join the cube"
+    if days := rechosen_days(context, plan):
+        return f"the settings choose otherwise on {len(days)} days"
+    if not stored.in_cube:
+        lacking = set(lacking_days(context, catalog, stored, stored.sources))
+        waived = work.allow_gone and not lacking.isdisjoint(plan.scope)
+        return stored.change or "it was set aside" if waived or not lacking else ""
+    return "" if plan.margin_of or context.describes(base.store) else "its description changed"
+
+
+def held_back(context: Context, catalog: Catalog, days: list[str], sources: Sources) -> list[str]:
+    """Return those of `days` that have stayed as they were, though they have new granules."""
+    found = []
+    for day in days:
+        if sensor := shown(context.settings, day, sources.get(day, {})):
+            source = sources[day][sensor]
+            failed = {reading.identity for reading in source.readings if not reading.sound}
+            new = (one for one in catalog.on(day).get(sensor, {}) if one not in failed)
+            if not all(map(source.has_read, new)):
+                found.append(day)
+    return found

@@ -8,19 +8,20 @@ from lakeice_xr.errors import LakeIceError
 from lakeice_xr.files import write_bytes
 from lakeice_xr.readers import with_advice
 from lakeice_xr.stages.grid.catalog import Catalog
-from lakeice_xr.stages.grid.identity import is_fetched
-from lakeice_xr.stages.grid.plan import TbPlan
+from lakeice_xr.store.sources import Sources
 from lakeice_xr.text import listing
 
 
-def skipped_in(catalog: Catalog, plans: list[TbPlan]) -> dict[str, str]:
+def skipped_in(catalog: Catalog, sources: Sources) -> dict[str, str]:
     """Return the causes by path, for the files that are still on disk or were fetched."""
     skipped = {}
-    for day, source in (item for plan in plans for item in plan.sources.items()):
-        for identity, cause in source["skipped"].items():
-            name, granule = identity.partition("|")[0], catalog.on(day).get(identity)
-            if granule or is_fetched(identity):
-                skipped[granule.path if granule else name] = with_advice(name, cause)
+    for day, versions in sources.items():
+        for sensor, source in versions.items():
+            there = catalog.on(day).get(sensor, {})
+            for identity, _, _, cause in source.readings:
+                if cause and (identity.fetched or identity in there):
+                    path = identity.file if identity.fetched else there[identity].path
+                    skipped[path] = with_advice(identity.file, cause)
     return skipped
 
 

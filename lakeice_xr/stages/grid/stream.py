@@ -6,8 +6,6 @@ granule or new settings as for a first run, are found as in any run, and each is
 
 from __future__ import annotations
 
-import shutil
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
@@ -18,22 +16,19 @@ from rich.filesize import decimal
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.fetch.catalogue import Remote, describe, list_files, no_granule
 from lakeice_xr.fetch.coverage import boxes_around
+from lakeice_xr.fetch.http import set_aside
 from lakeice_xr.fetch.pool import Pool
 from lakeice_xr.fetch.request import FIRST_DAY, Request, today
 from lakeice_xr.fetch.spool import Batch, Needs, Spool
-from lakeice_xr.fetch.transfer import free_space, held_in, total_size
-from lakeice_xr.stages.grid.catalog import Catalog, Offer
-from lakeice_xr.stages.grid.identity import fetched_identity, is_fetched, names_of
-from lakeice_xr.stages.grid.plan import TbPlan, aside_path, margins, plan_aside
+from lakeice_xr.fetch.transfer import free_space, held_in, is_archives_copy, target_path, total_size
+from lakeice_xr.stages.grid.catalog import Granules, RemoteGranules
+from lakeice_xr.stages.grid.plan import TbPlan, margins
 from lakeice_xr.stages.grid.unfinished import clear_fetches, note_fetch, scratch, unfinished_fetches
 from lakeice_xr.stages.stage import Work
-from lakeice_xr.store import draft
 from lakeice_xr.store.locks import Locks
-from lakeice_xr.store.year import YearStore
+from lakeice_xr.store.sources import Identity
 from lakeice_xr.text import listing
 
-#: Below the output folder: where granules are kept if asked, and looked for before a download.
-KEPT = "granules"
 _DAY = timedelta(1)
 
 
@@ -43,36 +38,41 @@ class Stream:
     def __init__(self, work: Work, request: Request) -> None:
         self._work, self._request, self._folder = work, request, work.context.folder
         before, after = margins(work.context)
-        self._first = max(request.start - before, FIRST_DAY)
-        self._last = min(request.end + after, today())
-        self.years = set(range(self._first.year, self._last.year + 1))
+        self._spans = [
+            (max(start - before, FIRST_DAY), min(end + after, today()))
+            for start, end in request.spans
+        ]
         self._remotes = {remote.file: remote for remote in self._search()}
-        self._kept = self._folder.path / KEPT
+        self._kept = self._folder.kept_granules
         keep_in = self._kept if request.keep else None
         self._spool = Spool(scratch(self._folder), request.cap, keep_in)
         self._plans: dict[int, TbPlan] = {}
         self._held: dict[Remote, Path] = {}
         self._needs: Needs = {}
         self._batches: Iterator[Batch] = iter(())
-        self._left: Counter[int] = Counter()
+        self._waiting: set[str] = set()
         self._failed: dict[str, str] = {}
-        self._incomplete: set[int] = set()
+        #: The days that lack a granule because its download failed.
+        self.failed_days: set[str] = set()
 
     def _search(self) -> list[Remote]:
         context, request = self._work.context, self._request
         settings, domain = context.settings, context.domain
         boxes = boxes_around(domain.mask, domain.selected, settings, request.product)
-        # A granule has scans from a little outside the times that the catalogue gives it.
-        span = self._first - _DAY, self._last + _DAY
-        overpass = settings.gridding.overpass
-        remotes, unusable = list_files(request.product, request.version, *span, boxes, overpass)
-        remotes = [remote for remote in remotes if _touches(remote, self._first, self._last)]
-        asked = any(_touches(remote, request.start, request.end) for remote in remotes)
-        if not asked:
+        found: dict[Remote, None] = {}
+        unusable = 0
+        for first, last in self._spans:
+            # A granule has scans from a little outside the times that the catalogue gives it.
+            span, overpass = (first - _DAY, last + _DAY), settings.gridding.overpass
+            some, count = list_files(request.product, request.version, *span, boxes, overpass)
+            found |= dict.fromkeys(remote for remote in some if _touches(remote, first, last))
+            unusable += count
+        remotes = list(found)
+        if not any(_touches(remote, *span) for remote in remotes for span in request.spans):
             missing = no_granule(request.product, request.start, request.end)
             if not (remotes and self._folder.years("tb")):
                 raise LakeIceError(missing)
-            self._work.doubts.append(missing)  # but the days before may have late granules
+            self._work.warnings.append(missing)  # but the days before may have late granules
         sensors = {
             s for remote in remotes for s in (remote.name.sensor, *remote.name.other_sensors)
         }
@@ -88,78 +88,40 @@ class Stream:
     def _tell(self, line: str) -> None:
         (self._work.notes.append if self._work.dry_run else self._work.say)(line)
 
-    def offer(self) -> Offer:
-        """Return the archive's granules. Each has its bare name for a path until it has come."""
-        granules = [
-            g for r in self._remotes.values() for g in r.name.granules(r.file, r.size or 0, 0)
-        ]
-        identities = {
-            file: fetched_identity(file, remote.size, remote.exact, remote.checksum)
-            for file, remote in self._remotes.items()
-        }
-        return Offer(granules, identities, self._first, self._last)
+    def remote_granules(self) -> RemoteGranules:
+        """Return the archive's granules, for the catalog."""
+        remotes = self._remotes.values()
+        granules = [g for r in remotes for g in r.name.granules(r.file, r.size or 0, 0)]
+        days = {str(a + n * _DAY) for a, b in self._spans for n in range((b - a).days + 1)}
+        return RemoteGranules(granules, {r.file: _identity(r) for r in remotes}, days)
 
-    def unblock(self, plans: list[TbPlan], catalog: Catalog) -> None:
-        """Settle the days whose granules the archive does not list, where nothing need be lost."""
-        for plan in plans:
-            if plan.base:
-                self._spare(plan, catalog)
-            elif plan.blocked and self._looks_elsewhere(plan.year):
-                self._replace(plan)
-
-    def _looks_elsewhere(self, year: int) -> bool:
-        context, store = self._work.context, self._folder.store("tb", year)
-        now = context.domain.pixels_key, context.settings.gridding.overpass
-        return bool(store and (store.recipe["pixels"], store.recipe["gridding"]["overpass"]) != now)
-
-    def _replace(self, plan: TbPlan) -> None:
-        """Another region or pass has other granules, so the same product and day will do."""
-        offered = {(remote.name.format, remote.name.sensor) for remote in self._remotes.values()}
-        for day in list(plan.blocked):
-            source = plan.cached[day]
-            names = [name for name in names_of(source["tried"]) if name.orbit in plan.gone[day]]
-            same = names and all((name.format, name.sensor) in offered for name in names)
-            if same and str(self._first) <= day <= str(self._last):
-                plan.blocked.remove(day)
-
-    def _spare(self, plan: TbPlan, catalog: Catalog) -> None:
-        """Leave the days that the same sensor gave in another product, whose files are gone."""
-        spared = [
-            day
-            for day in (() if self._work.allow_gone else plan.blocked)
-            if len(plan.gone[day]) == len(set(plan.sources[day]["used"]))
-            and all(map(is_fetched, catalog.untried(day, plan.sources[day])))
-        ]
-        for day in spared:
-            plan.blocked.remove(day)
-            del plan.days[day], plan.gone[day]
-        if spared:
-            plan.reason = plan.reason if plan.days else ""
-            self._work.notes.append(
-                f"{len(spared)} days of {plan.year} were gridded from other granules than the "
-                "archive's, and stay as they are. With --allow-gone, the fuller of each is kept."
-            )
-
-    def prepare(self, plans: list[TbPlan], catalog: Catalog) -> None:
+    def prepare(self, plans: list[TbPlan]) -> None:
         """Take over the years that need the archive, show the volume, and log in."""
         for plan in plans:
-            if any(self._remotes_of(plan, day) for day in plan.days):
-                if plan.base is None and plan.path.exists():
-                    plan_aside(plan, self._work.context, catalog)
+            needs = {day: self._remotes_of(plan.days[day]) for day in sorted(plan.days)}
+            if any(needs.values()):
                 self._plans[plan.year] = plan
-                self._left[plan.year] = len(plan.days)
-                self._needs |= {day: self._remotes_of(plan, day) for day in sorted(plan.days)}
+                self._needs |= needs
+        self._waiting = set(self._needs)
         wanted = {remote for remotes in self._needs.values() for remote in remotes}
-        self._held = held_in(self._kept, wanted) if wanted else {}
+        if sound := wanted.difference(self._found_damaged()):
+            self._held = held_in(self._kept, sound, is_archives_copy)
         self._needs = {d: [r for r in rs if r not in self._held] for d, rs in self._needs.items()}
         self._estimate(needed := wanted.difference(self._held))
         if not self._work.dry_run:
-            pool = self._work.cleanup.enter_context(Pool(log_in=bool(needed)))
-            self._batches = self._spool.batches(self._needs, pool)
+            pool = Pool(scratch(self._folder), log_in=bool(needed))
+            self._batches = self._spool.batches(self._needs, self._work.cleanup.enter_context(pool))
 
-    def _remotes_of(self, plan: TbPlan, day: str) -> list[Remote]:
-        paths = dict.fromkeys(granule.path for granule in plan.days[day].values())
-        return [self._remotes[path] for path in paths if path in self._remotes]
+    def _remotes_of(self, offered: dict[str, Granules]) -> list[Remote]:
+        files = (one.file for granules in offered.values() for one in granules if one.fetched)
+        return [self._remotes[file] for file in dict.fromkeys(files)]
+
+    def _found_damaged(self) -> set[Remote]:
+        """Return the files that came damaged before, with no checksum to tell a good copy by."""
+        days = (day for plan in self._plans.values() for day in plan.stored.sources.values())
+        readings = (r for day in days for source in day.values() for r in source.readings)
+        files = {r.identity.file for r in readings if r.outcome == "damaged"}
+        return {r for r in self._remotes.values() if r.file in files and not r.checksum}
 
     def _estimate(self, needed: set[Remote]) -> None:
         cap, keep = self._request.cap, self._request.keep
@@ -168,9 +130,10 @@ class Stream:
         fate = (
             f"to be kept in {self._kept}" if keep else f"at most {decimal(cap)} on disk at a time"
         )
+        spans = " and ".join(f"{first} to {last}" for first, last in self._spans)
         self._tell(
-            f"To download for {self._first} to {self._last}, margins included: {len(needed):,} "
-            f"granules, {amount}; {fate}. Free space: {decimal(free)}."
+            f"To download for {spans}, margins included: {len(needed):,} granules, {amount}; "
+            f"{fate}. Free space: {decimal(free)}."
         )
         size, day = max(((total_size(rs), day) for day, rs in self._needs.items()), default=(0, ""))
         if size > cap and not keep:
@@ -188,11 +151,15 @@ class Stream:
     def begin(self, locks: Locks) -> list[int]:
         """Return the years that are to be gridded through `next_batch`, in that order."""
         locks.take("downloads", brief=True)
-        if self._needs:
-            note_fetch(self._folder, self._request, min(self._needs), max(self._needs))
+        self._note_unfinished(self._waiting)
         if not self._plans:
             self._end()
         return list(self._plans)
+
+    def _note_unfinished(self, days: set[str]) -> None:
+        for first, last in self._spans:
+            if within := [day for day in days if str(first) <= day <= str(last)]:
+                note_fetch(self._folder, self._request, min(within), max(within))
 
     def next_batch(self, year: int) -> tuple[TbPlan, float] | None:
         """Wait for some days, and return their plan and their share of the year's.
@@ -200,52 +167,47 @@ class Stream:
         The batch before must be in its store by now, for this deletes its granules.
         """
         plan = self._plans[year]
-        if self._left[year] < len(plan.days):
-            plan.base = YearStore.open(plan.path, "tb", year)
-        while self._left[year]:
-            batch = next(self._batches)
-            self._left[year] -= len(batch.days)
-            self._failed |= {remote.file: cause for remote, cause in batch.failed.items()}
-            if self._failed and self._work.strict:
-                raise LakeIceError(self._failure())
-            done = len(self._needs) - self._left.total()
-            self._work.say(f"fetch: {done:,} of {len(self._needs):,} days, to {batch.days[-1]}")
-            if part := self._part(plan, batch):
-                return part, len(batch.days) / len(plan.days)
-        self._close_year(plan)
-        return None
+        if self._waiting.isdisjoint(plan.days):
+            if year == max(self._plans):
+                self._end()
+            return None
+        batch = next(self._batches)
+        self._waiting.difference_update(batch.days)
+        self._failed |= {remote.file: cause for remote, cause in batch.failed.items()}
+        if self._failed and self._work.strict:
+            raise LakeIceError(self._failure())
+        done = len(self._needs) - len(self._waiting)
+        self._work.say(f"fetch: {done:,} of {len(self._needs):,} days, to {batch.days[-1]}")
+        return self._part(plan, batch), len(batch.days) / len(plan.days)
 
-    def _part(self, plan: TbPlan, batch: Batch) -> TbPlan | None:
-        """A day that lacks a granule is gridded from the rest, unless it would lose samples."""
-        failed, days = {remote.file for remote in batch.failed}, {}
+    def _part(self, plan: TbPlan, batch: Batch) -> TbPlan:
+        """A day that lacks a granule is gridded from the rest, and the rule judges the result."""
+        days = {}
         for day in batch.days:
-            granules = plan.days[day]
-            lacking = {granule.orbit for granule in granules.values() if granule.path in failed}
-            here = {
-                identity: replace(granule, path=self._path(granule.path))
-                for identity, granule in granules.items()
-                if granule.path not in failed
-            }
-            if day in plan.cached and lacking.intersection(plan.cached[day]["used"]):
-                self._incomplete.add(plan.year)
-            elif here or not granules:
-                days[day] = here
-        return replace(plan, days=days) if days else None
+            if not batch.failed.keys().isdisjoint(self._needs[day]):
+                self.failed_days.add(day)
+            come = {s: self._on_disk(granules, batch) for s, granules in plan.days[day].items()}
+            if any(come.values()):
+                days[day] = {sensor: granules for sensor, granules in come.items() if granules}
+        later = self._waiting.intersection(plan.days)
+        now = {*batch.days, *(() if later else plan.dropped.keys() - plan.days)} - self.failed_days
+        dropped = {day: sensors for day, sensors in plan.dropped.items() if day in now}
+        return replace(plan, days=days, dropped=dropped, later=later)
 
-    def _path(self, path: str) -> str:
-        remote = self._remotes.get(path)
-        return str(self._held.get(remote) or self._spool.path(remote)) if remote else path
-
-    def _close_year(self, plan: TbPlan) -> None:
-        aside = plan.path == aside_path(self._folder, plan.year)
-        if plan.base is None or (aside and plan.year in self._incomplete):
-            raise LakeIceError(f"{plan.year} cannot be gridded. {self._failure()}")
-        if aside:
-            draft.install(plan.path, self._folder.store_path("tb", plan.year))
-            shutil.rmtree(plan.path.parent, ignore_errors=True)
-        plan.days, plan.reason = {}, ""
-        if plan.year == max(self._plans):
-            self._end()
+    def _on_disk(self, granules: Granules, batch: Batch) -> Granules:
+        """Return the granules that have come, under their paths."""
+        come = {}
+        for identity, granule in granules.items():
+            if identity.fetched:
+                if (remote := self._remotes[identity.file]) in batch.failed:
+                    continue
+                path, kept = self._held.get(remote) or self._spool.path(remote), True
+                if remote not in self._held and not (kept := self._request.keep):
+                    set_aside(target_path(self._kept, remote))  # an old copy must not come back
+                identity = identity._replace(mtime_ns=path.stat().st_mtime_ns if kept else None)
+                granule = replace(granule, path=str(path))
+            come[identity] = granule
+        return come
 
     def _end(self) -> None:
         self._spool.keep_only(())
@@ -255,17 +217,23 @@ class Stream:
             )
             amount = f"{len(sizes):,} granules ({decimal(sum(sizes))})"
             self._work.notes.append(f"Downloaded {amount}, and {fate}.")
+        for first, last in self._spans:
+            clear_fetches(self._folder, self._request.product, first, last)
+        self._work.warnings += unfinished_fetches(self._folder)
         if self._failed:
+            self._note_unfinished(self.failed_days)
             self._work.failures.append(self._failure())
-        else:
-            clear_fetches(self._folder, self._request.product, self._first, self._last)
-            self._work.doubts += unfinished_fetches(self._folder)
 
     def _failure(self) -> str:
         return (
             f"{len(self._failed):,} granules could not be downloaded, so their days lack them. Run "
             f"the same command again.\n{listing(self._failed, 10)}"
         )
+
+
+def _identity(remote: Remote) -> Identity:
+    checksum = ":".join(remote.checksum) if remote.checksum else None
+    return Identity(remote.file, remote.size or 0, None, True, not remote.exact, checksum)
 
 
 def _touches(remote: Remote, first: date, last: date) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.stages.job import DONE, Step, Verdict
-from lakeice_xr.stages.phenology.tasks import phenology_job, phenology_verdict
+from lakeice_xr.stages.phenology.tasks import phenology_job, phenology_verdict, require_states
 from lakeice_xr.stages.retrieve import following, require_ice
 from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, verify_files
 from lakeice_xr.store.folder import Folder
@@ -44,8 +44,9 @@ class Phenology(Stage):
             return False
         try:
             self.check()
+            require_states(self.context)
         except LakeIceError as error:
-            self.work.doubts.append(f"Phenology was not updated: {error}")
+            self.work.warnings.append(f"Phenology was not updated: {error}")
             return False
         return True
 

@@ -16,11 +16,12 @@ from lakeice_xr.files import digest, remove_sidecars, write_bytes, written_aside
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.settings.phenology import PhenologySettings
 from lakeice_xr.stages.context import Context
-from lakeice_xr.stages.job import DONE, PARTIAL, Job, Verdict, changes, task
+from lakeice_xr.stages.job import DONE, PARTIAL, Job, Verdict, task
 from lakeice_xr.stages.phenology.date_maps import GEOTIFF_BANDS, encode_date_geotiff, write_netcdf
 from lakeice_xr.stages.phenology.year_result import RULES, YearResult, result_path, year_result
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.receipts import Listed, Receipt, file_entry, read_receipt, write_receipt
+from lakeice_xr.store.recipes import changes
 from lakeice_xr.store.record import Record
 
 Entries = dict[str, Listed]
@@ -65,6 +66,14 @@ def files_verdict(record: Record, settings: PhenologySettings) -> Verdict:
     return DONE
 
 
+def require_states(context: Context) -> None:
+    if not ice_record(context.folder).stores:
+        raise LakeIceError(
+            f"{context.folder.path} holds no ice states to date. "
+            f"`lakeice status {context.folder.path}` shows why."
+        )
+
+
 def phenology_job(context: Context, force: bool = False) -> Job | None:
     """Return the work that brings the ice dates and trends up to date."""
     folder, settings = context.folder, context.settings.phenology
@@ -73,10 +82,7 @@ def phenology_job(context: Context, force: bool = False) -> Job | None:
         shutil.rmtree(old, ignore_errors=True)
     if not force and files_verdict(record, settings) == DONE:
         return None
-    if not record.stores:
-        raise LakeIceError(
-            f"{folder.path} holds no ice states to date. Run {context.command('run')} first."
-        )
+    require_states(context)
     for store in record.stores.values():
         store.check()
     seasons = Seasons.of(record, settings)

@@ -42,7 +42,7 @@ def result_path(seasons: Seasons, year: int) -> Path:
     settings = seasons.settings.model_dump(exclude={"geotiffs"})
     inputs = [year, shards, digest(calendar.tobytes()), seasons.domain_keys, settings]
     key = digest([RULES, PARTS, __version__, inputs])
-    return seasons.folder.path / "cache" / "ice_dates" / f"{key}.npz"
+    return seasons.folder.ice_dates / f"{key}.npz"
 
 
 def year_result(seasons: Seasons, year: int, force: bool) -> YearResult:

@@ -10,8 +10,10 @@ from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.grid import Grid
 from lakeice_xr.stages.job import DONE, Job, Step, Verdict
 from lakeice_xr.stages.retrieve.tasks import (
+    open_window,
     outdated_data,
     outdated_settings,
+    outlived_its_tb,
     retrieve_job,
     retrieve_verdict,
     tb_fault,
@@ -20,8 +22,8 @@ from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, store_estima
 from lakeice_xr.store import draft
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
+from lakeice_xr.store.missing import how_to_restore
 from lakeice_xr.store.schema import FIRST_VARIABLES
-from lakeice_xr.store.window import Window
 from lakeice_xr.variables import VARIABLES
 
 
@@ -41,30 +43,50 @@ class Retrieve(Stage):
         draft.recover(self.folder.store_path("ice", year))
 
     def check(self) -> None:
+        unfinished = self.context.tb_folder.unfinished("grid")
         for year in self.work.years:
-            window = self._window(year)
-            if year in window.stores and (fault := tb_fault(self.context, year, window)):
-                remedy = self.context.command("grid", year)
-                raise LakeIceError(f"cannot retrieve {year}: {fault}. Run {remedy} first.")
+            window = open_window(self.context, year)
+            for other in unfinished:
+                if other not in window.stores and abs(other - year) <= 1:
+                    raise LakeIceError(
+                        f"cannot retrieve {year}: the gridding of {other} is unfinished. "
+                        f"Run {self.context.command('grid', other)} first."
+                    )
+            if not self._rests(year) and (fault := tb_fault(self.context, year, window)):
+                raise LakeIceError(f"cannot retrieve {year}: {fault}")
 
-    def _window(self, year: int) -> Window:
-        return Window.open(self.context.tb_folder, year, self.context.settings.retrieval)
+    def _rests(self, year: int) -> bool:
+        """Tell whether a year has no Tb, and needs none."""
+        if year in self.context.tb_folder.years("tb"):
+            return False
+        if year not in self.years():
+            return self._grid.runs  # nothing of it could be gridded
+        return not self.work.force and outlived_its_tb(self.context, year)
 
     def steps(self, locks: Locks, earlier: list[Step]) -> list[Step]:
-        beside = {step.year + side for step in earlier for side in (-1, 1)} & self.years()
+        gridded = (step.margin_of or step.year for step in earlier)
+        beside = {year + side for year in gridded for side in (-1, 1)} & self.years()
         starts = {year: partial(self._refresh, year, locks) for year in beside}
-        for year in self.work.years:
-            starts[year] = partial(retrieve_job, self.context, year, self.work.force)
+        starts |= {year: partial(self._job, year) for year in self.work.years}
         return [
             Step(self.name, year, start, tuple(s for s in earlier if abs(s.year - year) <= 1))
             for year, start in starts.items()
         ]
 
+    def _job(self, year: int) -> Job | None:
+        """A year whose Tb is not to be had fails the command, but holds up no other year."""
+        if self._rests(year):
+            return None
+        if fault := tb_fault(self.context, year, open_window(self.context, year)):
+            self.work.failures.append(f"{year} was not retrieved: {fault}")
+            return None
+        return retrieve_job(self.context, year, self.work.force)
+
     def _refresh(self, year: int, locks: Locks) -> Job | None:
         context, ice = self.context, self.folder.store("ice", year)
         if ice is None or not (reason := outdated_data(context, ice)):
             return None
-        if outdated_settings(context, ice) or tb_fault(context, year, self._window(year)):
+        if outdated_settings(context, ice) or tb_fault(context, year, open_window(context, year)):
             self.work.notes.append(
                 f"{year} is stale ({reason}): run {context.command('run', year)}."
             )
@@ -121,8 +143,12 @@ def require_ice(work: Work, year: int) -> None:
         else:
             work.notes.append(f"{year} keeps its earlier retrieval settings ({change}).")
     if fault:
-        remedy = "`lakeice import`" if context.imported else context.command("retrieve", year)
-        raise LakeIceError(f"the ice states of {year} cannot be used: {fault}. Run {remedy} first.")
+        remedy = f"Run {context.command('retrieve', year)} first."
+        if context.imported:
+            remedy = "Run `lakeice import` first."
+        elif year not in context.tb_folder.years("tb"):
+            remedy = f"Its Tb is missing from the cube. {how_to_restore(context.folder)}"
+        raise LakeIceError(f"the ice states of {year} cannot be used: {fault}. {remedy}")
 
 
 def following(verdict: Verdict, *states: Verdict) -> Verdict:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shutil
-from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -17,11 +16,12 @@ from lakeice_xr.science.calendar import mapped_days, year_days, years_of
 from lakeice_xr.settings import RetrievalSettings
 from lakeice_xr.settings.science import numbers_of, recipe_of
 from lakeice_xr.stages.context import Context
-from lakeice_xr.stages.grid.plan import contents, is_described, recipe_change
-from lakeice_xr.stages.job import DONE, PARTIAL, Job, Verdict, changes, task
+from lakeice_xr.stages.job import DONE, PARTIAL, Job, Verdict, task
 from lakeice_xr.store.documents import Recipe
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.ice import commit_ice, stage_levels, stage_states
+from lakeice_xr.store.missing import how_to_restore
+from lakeice_xr.store.recipes import changes, gridding_change, recipe_change
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.store.window import Window, changed_tb
@@ -33,29 +33,40 @@ PIXEL_CHUNK = 8192
 INPUTS = {"classic": ["tb"], "refined": ["tb_lake", "tb_land", "footprint_water"]}
 
 
+def open_window(context: Context, year: int) -> Window:
+    """Return the Tb that this command would retrieve a year from."""
+    return Window.open(context.tb_folder, year, context.settings.retrieval, context.recipe)
+
+
 def tb_fault(context: Context, year: int, window: Window) -> str:
-    """Say why the cached Tb cannot serve a year's retrieval; empty if it can."""
-    uses = context.settings.input.uses
-    for other in np.unique(years_of(window.days)).tolist():
-        store = window.stores.get(other)
-        if store is None and other in context.tb_folder.unfinished("grid"):
-            return f"the gridding of {other} is unfinished"
-        if store and (change := recipe_change(context, store)):
-            return f"the Tb of {other} is stale: {change}"
-        if store and not set(INPUTS[context.settings.retrieval.method]) <= set(store.variables):
-            return f"the Tb of {other} lacks the land's, which the refined method needs"
-        if store and not all(uses(date.fromisoformat(day)) for day in window.observed(store)):
-            return f"the Tb of {other} holds days that are now excluded"
-    return "" if year in window.stores else f"{year} has not been gridded"
+    """Say why the cached Tb cannot serve a year's retrieval, and what to do; empty if it can."""
+    if year not in window.stores and year in context.folder.years("ice"):
+        return f"its Tb is missing from the cube. {how_to_restore(context.folder)}"
+    faults = [_store_fault(context, window, store) for store in window.stores.values()]
+    faults.append("" if year in window.stores else f"{year} has not been gridded")
+    fault = next(filter(None, faults), "")
+    return fault and f"{fault}. Run {context.command('grid', year)} first."
+
+
+def _store_fault(context: Context, window: Window, store: YearStore) -> str:
+    if change := recipe_change(store, context.recipe, context.needs_land):
+        return f"the Tb of {store.year} is stale: {change}"
+    if any(map(window.holds, store.manifest.get("lacking", ()))):
+        return f"the regridding of {store.year} is unfinished"
+    for day in filter(window.holds, {*store.sensors, *store.hidden}):
+        shown = store.sensors.get(day)
+        if context.settings.choose(day, [shown or "", *store.hidden.get(day, ())]) != shown:
+            return f"the settings now choose other days or sensors of {store.year}"
+    return ""
 
 
 def outdated_data(context: Context, ice: YearStore) -> str:
     """Say why an ice store no longer follows from the Tb and the mask; empty if it does."""
     if context.imported:
         return ""
-    if not is_described(context, ice):
+    if not context.describes(ice):
         return "the region, the mask or the input's description changed"
-    if change := changes(ice.recipe["gridding"], context.settings.gridding):
+    if change := gridding_change(ice, context.recipe["gridding"]):
         return change
     changed = changed_tb(context.tb_folder, ice)
     return f"the Tb of {' and '.join(changed)} changed" if changed else ""
@@ -93,7 +104,7 @@ def _changed_method(context: Context, ice: YearStore) -> str:
     )
 
 
-def _outlived_its_tb(context: Context, year: int) -> bool:
+def outlived_its_tb(context: Context, year: int) -> bool:
     """Tell whether a year without Tb is as the user asked. A newer method must then leave it be."""
     if ice := context.folder.store("ice", year):
         ice.check()
@@ -119,13 +130,9 @@ def retrieve_job(context: Context, year: int, force: bool = False) -> Job | None
     folder, settings = context.folder, context.settings.retrieval
     staging = folder.staging("retrieve", year)
     shutil.rmtree(staging, ignore_errors=True)
-    window = Window.open(context.tb_folder, year, settings)
-    if not force and year not in window.stores and _outlived_its_tb(context, year):
-        return None
+    window = open_window(context, year)
     if fault := tb_fault(context, year, window):
-        raise LakeIceError(
-            f"cannot retrieve {year}: {fault}. Run {context.command('grid', year)} first."
-        )
+        raise LakeIceError(f"cannot retrieve {year}: {fault}")
     for store in window.stores.values():
         store.check()
     if not force and retrieve_verdict(context, year).state in ("done", "none"):
@@ -139,9 +146,13 @@ def retrieve_job(context: Context, year: int, force: bool = False) -> Job | None
     mapped = mapped_days(observed, settings.max_outage_days)[years_of(window.days) == year]
     mapped &= bool(window.stores[year].days)
     days = year_days(year, settings.days_before, settings.days_after)
+    # A run on a neighbouring year may replace these stores while they are read.
+    spans = {v: Span.of(window.stores, v, days).pin(staging) for v in INPUTS[settings.method]}
+    if any(store.is_replaced() for store in window.stores.values()):
+        return retrieve_job(context, year, force)
     retrieve = partial(
         _retrieve_chunk,
-        spans={name: Span.of(window.stores, name, days) for name in INPUTS[settings.method]},
+        spans=spans,
         sensors=[sensors.get(day, "") for day in days.astype(str).tolist()],
         year=year,
         settings=settings,
@@ -157,10 +168,11 @@ def retrieve_job(context: Context, year: int, force: bool = False) -> Job | None
     tasks.append(task("store_levels", _write_levels, staging, context.domain_path, *chunks))
 
     own = window.stores[year]
-    recipe = cast(Recipe, own.recipe | recipe_of(settings) | {"tb": window.fingerprints()})
+    made_from = {"gridding": context.recipe["gridding"], "tb": window.fingerprints()}
+    recipe = cast(Recipe, own.recipe | recipe_of(settings) | made_from)
 
     def finish(parts: list[Any]) -> None:
-        commit_ice(folder, year, contents(context, recipe, own.sensors), parts)
+        commit_ice(folder, year, context.contents(recipe, own.sensors), parts)
 
     return Job(tasks, finish)
 

@@ -1,0 +1,119 @@
+"""Putting a year's staged blocks together, in the cube or in a store that is set aside."""
+
+from __future__ import annotations
+
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+from lakeice_xr.stages.grid.catalog import Catalog
+from lakeice_xr.stages.grid.plan import TbPlan
+from lakeice_xr.stages.grid.replacing import lacking_days, shown, worth_keeping
+from lakeice_xr.stages.grid.stored import DAMAGED, MISSING
+from lakeice_xr.stages.grid.tasks import Blocks
+from lakeice_xr.stages.stage import Work
+from lakeice_xr.store import draft
+from lakeice_xr.store.documents import Contents, Entry
+from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.schema import FIRST_VARIABLES
+from lakeice_xr.store.sources import Sources, encode_sources
+from lakeice_xr.store.year import SOURCES
+
+
+def sources_after(plan: TbPlan, blocks: Blocks) -> Sources:
+    """Return a year's days as they will be with some blocks."""
+    changed = {day: versions for b in blocks.values() for day, versions in b.sources.items()}
+    return {day: versions for day, versions in (plan.stored.sources | changed).items() if versions}
+
+
+def commit(work: Work, catalog: Catalog, plan: TbPlan, blocks: Blocks, staging: Path) -> list[str]:
+    """Write the year's store, and return the plan's days that keep it out of the cube.
+
+    The caller is the only writer of the year's Tb.
+    """
+    folder, stored, sources = work.context.folder, plan.stored, sources_after(plan, blocks)
+    if not (sources or stored.base or stored.outgoing or stored.change):  # no download has come
+        return []
+    due = set(plan.scope) - plan.later
+    lacking = set(lacking_days(work.context, catalog, stored, sources))
+    if work.allow_gone:
+        lacking -= due
+    manifest, target = _manifest(work, plan, blocks, sources), stored.path
+    if lacking:
+        manifest["lacking"] = [] if stored.change == MISSING else sorted(lacking)
+        own = stored.base and stored.base.store.path.is_relative_to(folder.aside)
+        target = stored.base.store.path if stored.base and own else _new_place(folder, plan.year)
+    files = {SOURCES: encode_sources(sources)}
+    assembled = draft.assemble(
+        staging, "tb", plan.year, manifest, _shards(plan, blocks, staging), files
+    )
+
+    leaving = [path for path in stored.damaged if path != stored.path]
+    unknown = stored.change == DAMAGED and not stored.outgoing
+    precious = unknown or worth_keeping(catalog, stored.outgoing, sources)
+    if precious and not lacking and target.exists():
+        leaving.append(target)
+    for path in leaving:
+        _keep_copy(work, path, plan.year, path in stored.damaged, staging)
+    draft.install(assembled, target)
+    merged = [part.store.path for part in (stored.base, *stored.donors) if part]
+    for path in {*merged, *leaving} - {target, stored.path}:
+        draft.remove(path, staging)
+        with suppress(OSError):  # other stores may be in these folders
+            path.parent.rmdir()
+            path.parent.parent.rmdir()
+    return [] if plan.margin_of and stored.change == MISSING else sorted(lacking & due)
+
+
+def _keep_copy(work: Work, path: Path, year: int, damaged: bool, staging: Path) -> None:
+    """Keep a store that is about to be replaced, and say where."""
+    folder = work.context.folder
+    if damaged:
+        kept = folder.damaged / f"{year}-{uuid.uuid4().hex[:8]}"
+        note = f"The damaged Tb store of {year} is now in {kept}. Nothing uses it."
+    else:
+        kept = _new_place(folder, year)
+        note = (
+            f"The earlier Tb of {year} is kept in {kept.parent}, as it could not all be made "
+            "again. Going back to the earlier settings restores it."
+        )
+    draft.copy(path, staging, kept)
+    work.notes.append(note)
+
+
+def _new_place(folder: Folder, year: int) -> Path:
+    return folder.aside / uuid.uuid4().hex[:8] / f"{year}.zarr"
+
+
+def _manifest(work: Work, plan: TbPlan, blocks: Blocks, sources: Sources) -> Contents:
+    context, base = work.context, plan.stored.base
+    sensors: dict[str, str | None] = dict(base.store.sensors) if base else {}
+    for day in (day for block in blocks.values() for day in block.sources):
+        sensors[day] = shown(context.settings, day, sources.get(day, {}))
+    chosen = {day: sensor for day, sensor in sensors.items() if sensor}
+    hidden = {
+        day: sorted(s for s, source in versions.items() if source.key and s != chosen.get(day))
+        for day, versions in sources.items()
+    }
+    recipe, variables = context.recipe, plan.stored.variables or context.domain.tb_variables
+    if variables == FIRST_VARIABLES["tb"]:  # a year without the land's Tb stays so under classic
+        recipe.pop("water", None)
+    manifest = context.contents(recipe, chosen)
+    manifest["variables"] = variables
+    manifest["days"] = {day: str(sources[day][sensor].key) for day, sensor in chosen.items()}
+    manifest["hidden"] = {day: some for day, some in hidden.items() if some}
+    return manifest
+
+
+def _shards(plan: TbPlan, blocks: Blocks, staging: Path) -> dict[str, tuple[Path, Entry]]:
+    """Return the staged shards, and those of the other blocks as they are stored."""
+    shards = {
+        name: (draft.staged_path(staging, entry), entry)
+        for block in blocks.values()
+        for name, entry in block.entries.items()
+    }
+    if base := plan.stored.base:
+        for name, entry in base.store.manifest["files"].items():
+            if "tail" in entry and int(name.rsplit(".", 3)[1]) not in blocks:
+                shards[name] = base.store.file(name), entry
+    return shards

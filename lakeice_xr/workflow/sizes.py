@@ -1,0 +1,40 @@
+"""How large each part of an output folder is, and whether it can be made again."""
+
+from __future__ import annotations
+
+from rich.filesize import decimal
+
+from lakeice_xr.files import size_below
+from lakeice_xr.stages.context import Context
+from lakeice_xr.store.missing import years_without_tb
+
+_PRECIOUS = "DO NOT DELETE."
+
+
+def describe_sizes(context: Context, days: int, without_granules: int) -> list[str]:
+    """Return a line for each part that there is. `days` counts those of the Tb cube."""
+    folder, cache = context.folder, context.folder.path / "cache"
+    cube = [folder.store_path("tb", year) for year in folder.years("tb")]
+    tb = "It can be made again only while its granules are kept."
+    if without_granules:
+        tb = f"{_PRECIOUS} {without_granules:,} of its {days:,} days have no granules on disk."
+    derived = "A run makes them again."
+    if years_without_tb(folder):
+        derived = f"{_PRECIOUS} Some of their Tb is missing."
+    states = f"{_PRECIOUS} They were imported." if context.imported else derived
+    parts = [
+        ("cache/tb", [*cube, cache / "margins"], f"The Tb cube. {tb}"),
+        ("cache/tb/aside", [folder.aside], "Tb of other settings. It too needs its granules."),
+        ("cache/tb/damaged", [folder.damaged], "Damaged stores that were replaced. Not in use."),
+        ("cache/domains", [cache / "domains"], f"The lake mask of the stores. {_PRECIOUS}"),
+        ("cache/ice", [cache / "ice", folder.ice_dates], f"The ice states. {states}"),
+        ("geotiff", [folder.geotiff], f"The daily maps. {derived}"),
+        ("phenology", [folder.phenology], f"The ice dates. {derived}"),
+        ("granules", [folder.kept_granules], "Granules that were kept."),
+        ("cache/staging", [cache / "staging"], "Work that a run will go on with."),
+        ("cache/downloads", [cache / "downloads"], "Downloads that a run will go on with."),
+        ("logs", [folder.path / "logs"], "The workers' logs. They may be deleted."),
+    ]
+    sizes = ((name, sum(map(size_below, paths)), text) for name, paths, text in parts)
+    lines = [f"{name:<17}{decimal(size):>9}  {text}" for name, size, text in sizes if size]
+    return [*lines, f"`lakeice clean {folder.path}` frees what can be made again from the cube."]
