@@ -5,7 +5,10 @@ import pytest
 from earthaccess.system import System
 
 from lakeice_xr.fetch import earthdata, http
+from lakeice_xr.fetch.coverage import boxes_around
 from tests.fetch.archive import serving
+
+BOXES = {}
 
 
 @pytest.fixture(autouse=True)
@@ -41,3 +44,15 @@ def archive(tmp_path, monkeypatch):
         monkeypatch.setattr(earthdata, "SYSTEM", system)
         yield server
     assert not strays
+
+
+@pytest.fixture
+def boxes_once(monkeypatch):
+    """Finding the land around a region takes longer than most of these runs."""
+
+    def remembered(mask, chosen, settings, product):
+        if (key := (settings.region.bbox, product)) not in BOXES:
+            BOXES[key] = boxes_around(mask, chosen, settings, product)
+        return BOXES[key]
+
+    monkeypatch.setattr("lakeice_xr.stages.grid.stream.boxes_around", remembered)

@@ -18,7 +18,6 @@ import pytest
 
 import lakeice_xr as li
 from lakeice_xr.fetch import http
-from lakeice_xr.fetch.coverage import boxes_around
 from lakeice_xr.fetch.pool import CONNECTIONS
 from lakeice_xr.simulate.formats import nsidc_daily
 from lakeice_xr.stages.grid import daily
@@ -28,7 +27,8 @@ from lakeice_xr.workflow.verify import verify
 from tests.fetch.archive import APPROVAL
 from tests.workflow import scene
 
-BOXES = {}
+pytestmark = pytest.mark.usefixtures("boxes_once")
+
 MIDNIGHT = 24 - 4 / 3600
 #: A week across New Year. Its margins are short, so that a search is one request.
 WEEK = {"start": "2013-12-30", "end": "2014-01-02"}
@@ -55,18 +55,6 @@ def out(tmp_path, archive, week):
     """Where to stream the week, which is published."""
     archive.publish(week.paths, "AMSR2")
     return tmp_path / "out"
-
-
-@pytest.fixture(autouse=True)
-def _boxes_once(monkeypatch):
-    """Finding the land around a region takes longer than most of these runs."""
-
-    def remembered(mask, chosen, settings, product):
-        if (key := (settings.region.bbox, product)) not in BOXES:
-            BOXES[key] = boxes_around(mask, chosen, settings, product)
-        return BOXES[key]
-
-    monkeypatch.setattr("lakeice_xr.stages.grid.stream.boxes_around", remembered)
 
 
 def stream(out, product="AMSR2", settings=None, **options):
