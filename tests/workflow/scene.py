@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+import lakeice_xr as li
 from lakeice_xr.simulate.formats import Scans, write_granule
 from lakeice_xr.store.record import Record
 from lakeice_xr.variables import LEVELS
@@ -40,6 +41,10 @@ def granule(folder, day, *, hour=20.0, warmer=0.0, format="amsr2_l1r", freeze=FR
 
 def granules(folder, first=FIRST, last=LAST, **options):
     return [granule(folder, day, **options) for day in days(first, last)]
+
+
+def tb_of(out):
+    return li.open_cube(out).tb.isel(y=ROW, x=COL).to_series()
 
 
 def command(*arguments):

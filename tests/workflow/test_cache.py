@@ -11,7 +11,7 @@ from lakeice_xr.stages.grid import daily
 from lakeice_xr.workflow.status import status
 from lakeice_xr.workflow.verify import verify
 from tests.workflow import scene
-from tests.workflow.scene import COL, ROW
+from tests.workflow.scene import COL, ROW, tb_of
 
 #: It makes every pixel open water, as if it lay in the tropics.
 STRICTER = {"retrieval.min_latitude": 70}
@@ -37,10 +37,6 @@ def clean_run(source, out, **options):
 def states(out):
     rows = (line.split() for line in status(out).splitlines())
     return {int(row[0]): row[1:] for row in rows if len(row) == 4 and row[0].isdigit()}
-
-
-def tb_of(out):
-    return li.open_cube(out).tb.isel(y=ROW, x=COL).to_series()
 
 
 def test_a_second_run_does_nothing_and_starts_no_cluster(out, monkeypatch):

@@ -14,7 +14,9 @@ import psutil
 import pytest
 
 import lakeice_xr as li
+from lakeice_xr.readers import find_granules
 from lakeice_xr.stages.grid import daily
+from lakeice_xr.stages.grid.crash_guard import try_in_subprocess
 from lakeice_xr.store.locks import Locks
 from lakeice_xr.store.record import Record
 from lakeice_xr.workflow.status import status
@@ -245,6 +247,14 @@ def test_a_granule_that_crashes_its_library_is_skipped(out, tmp_path, monkeypatc
     assert done.returncode == 0, done.stderr
     assert f"{culprit}: it is damaged, and crashes" in done.stdout
     assert not li.run(output=out, quiet=True).years
+
+
+def test_the_trial_of_a_granule_reads_the_pass_that_is_wanted(tmp_path, monkeypatch):
+    path = poisoned(tmp_path, monkeypatch, "os.abort()")
+    path.rename(path.with_name(path.name.replace("A_L1", "D_L1")))
+    [morning] = find_granules([str(path.parent)], "morning")
+    with pytest.raises(li.LakeIceError, match="crashes the library"):
+        try_in_subprocess(morning, "morning")
 
 
 def test_a_granule_that_hangs_its_library_is_skipped(out, tmp_path, monkeypatch):

@@ -3,18 +3,24 @@
 format_1.tar.xz holds two folders made from `scene.granules`, which are simulated and have since
 been deleted: both_years is a plain run, and one_year a run with `--years 2014`, so with a margin.
 format_2.tar.xz holds the folder `refined`, a run on the same granules with maps cut to its region.
+format_2_margin.tar.xz holds one_year again, and `fetched`: two days of AMSR2 and two of NSIDC-0001
+that `grid --fetch` took from a stand-in archive.
 format_3.tar.xz holds the same run by version 0.3.0.
 """
 
 import shutil
 import tarfile
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import lakeice_xr as li
+from lakeice_xr.simulate.formats import nsidc_daily
+from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record
+from lakeice_xr.store.sources import Identity, read_sources
 from lakeice_xr.workflow.status import status
 from lakeice_xr.workflow.verify import verify
 from tests.workflow import scene
@@ -138,3 +144,70 @@ def test_format_3_opens_whole(tmp_path):
     for name, mean in {"tb": 182.6485, "ice_concentration": 0.53, "ice": 1 - 0.4677}.items():
         assert np.nanmean(record[name].values, dtype=float) == pytest.approx(mean, abs=0.01)
     assert str(li.phenology(out).lakes["freeze_onset"][0]).startswith(scene.FREEZE)
+
+
+@pytest.mark.parametrize("sample", [1, "2_margin"])
+def test_a_margin_store_joins_the_cube_and_the_folder_goes_on(tmp_path, sample):
+    out = unpacked(sample, tmp_path) / "one_year"
+    assert "3 stores" in verify(out) and "sensors" not in Folder(out).remembered()["gridding"]
+    scene.granules(tmp_path / "new", "2013-03-01", "2013-03-02")
+    scene.granule(tmp_path / "new", "2014-02-01")
+    li.run(tmp_path / "new", out, settings={"export.extent": "region"}, quiet=True)
+    assert "4 stores" in verify(out) and not (out / "cache/margins").exists()
+    scene.granules(tmp_path / "new")
+    li.run(tmp_path / "new", tmp_path / "fresh", bbox=scene.BBOX, stage="grid", quiet=True)
+    assert scene.tb_of(out).count() == 65 and scene.tb_of(out).equals(
+        scene.tb_of(tmp_path / "fresh")
+    )
+    pixel = li.open_ice(out, 2014).lakeice.at(scene.LAT, scene.LON)
+    assert (pixel.ice_state == 0).all() and pixel.threshold[0].values == pytest.approx(180, abs=1)
+
+
+def test_a_margin_store_that_its_release_had_dropped_comes_back(released, tmp_path):
+    out, other = released / "one_year", tmp_path / "other"
+    shutil.copytree(released / "both_years", other)
+    for part in ("cache/tb/2013.zarr", "cache/ice", "geotiff"):
+        shutil.rmtree(other / part)
+    scene.granule(tmp_path / "new", "2013-03-01")
+    li.run(tmp_path / "new", other, stage="grid", quiet=True)
+    shutil.copytree(other / "cache/tb/2013.zarr", out / "cache/tb/2013.zarr")
+    li.run(output=out, stage="grid", quiet=True)
+    assert scene.tb_of(out).count() == 63
+
+
+def test_a_damaged_margin_store_is_named_and_put_away(cli, released):
+    out = released / "one_year"
+    (out / "cache/margins/2014/2013.zarr/tb/c.11.0.0").unlink()
+    code, text = cli("grid", out)
+    assert code == 1 and "--years 2013 --force" in text
+    assert "is now in" in cli("grid", out, "--years", 2013, "--force")[1]
+    assert scene.tb_of(out)["2013"].count() == 18 and "whole" in verify(out)
+
+
+def test_format_1_goes_on_as_classic_after_a_refined_year(released, tmp_path):
+    out, new = released / "both_years", tmp_path / "new"
+    scene.granules(new, "2016-06-01", "2016-06-02")
+    li.run(new, out, years=2016, stage="grid", settings={"retrieval.method": "refined"}, quiet=True)
+    with pytest.raises(li.LakeIceError, match=r"--set retrieval\.method=classic"):
+        li.run(output=out)
+    scene.granule(new, "2014-02-01")
+    classic = {"retrieval.method": "classic", "export.extent": "region"}
+    assert li.run(output=out, settings=classic, quiet=True).years["export"] == [2013, 2014, 2016]
+    held = {year: store.variables for year, store in Record.open(out, "tb").stores.items()}
+    assert held[2014] == ["tb"] and "tb_lake" in held[2016] and scene.tb_of(out).count() == 65
+
+
+def test_fetched_days_of_format_2_keep_their_inputs_and_their_rank(tmp_path):
+    out = unpacked("2_margin", tmp_path) / "fetched"
+    sources = read_sources(Folder(out).store("tb", 2014))
+    orbit = "1C.GCOMW1.AMSR2.XCAL2016-V.20140101-S200000-E200007.068094.V07A.HDF5"
+    assert sources["2014-01-01"]["AMSR2"].used[0].identity == Identity(
+        orbit, 33416, None, True, True
+    )
+    last = {sensor: len(source.used) for sensor, source in sources["2014-01-04"].items()}
+    assert last == {"SSMIS-F17": 0, "SSMIS-F18": 1}
+    (new := tmp_path / "new").mkdir()
+    for day in (3, 5):
+        nsidc_daily.write(new, date(2014, 1, day), {"SSMIS-F17": 190}, product="0080")
+    li.run(new, out, stage="grid", quiet=True)
+    np.testing.assert_allclose(scene.tb_of(out), [220, 220, 150, 210, 190], atol=4)

@@ -24,17 +24,15 @@ def gives_way(old: Source, new: Source, allow_gone: bool = False) -> bool:
     """
     if not (old.key and new.key):
         return not old.key
-    gain = new.pixels / old.pixels if new.pixels and old.pixels else 1.0
+    more_pixels = new.pixels - old.pixels if new.pixels and old.pixels else 0
     if not lost_inputs(old, new):
-        return gain >= 1 or _supersedes(new, old)
-    if allow_gone and gain > 1:
+        return more_pixels >= 0 or _supersedes(new, old)
+    if allow_gone and more_pixels > 0:
         return True
     if _grade(new) == _grade(old) or not lost_inputs(new, old):
         return False
     # Two products, of which only one can be had. Their order of arrival must not matter.
-    if is_better_product(new, old):
-        return gain >= ENOUGH_PIXELS or _is_daily_mean(old) != _is_daily_mean(new)
-    return 1 / gain < ENOUGH_PIXELS and _is_daily_mean(old) == _is_daily_mean(new)
+    return _prevails(new, old) if is_better_product(new, old) else not _prevails(old, new)
 
 
 def lost_inputs(old: Source, new: Source) -> list[Reading]:
@@ -61,8 +59,14 @@ def _grade(source: Source) -> tuple[int, ...]:
     return min((reading.rank[:2] for reading in source.used), default=())
 
 
+def _prevails(better: Source, lesser: Source) -> bool:
+    """A daily mean stands back for any swath, as it does when both are on disk."""
+    if _is_daily_mean(lesser) and not _is_daily_mean(better):
+        return True
+    return not (better.pixels and lesser.pixels) or better.pixels >= ENOUGH_PIXELS * lesser.pixels
+
+
 def _is_daily_mean(source: Source) -> bool:
-    """A mean of both passes stands back for any swath, as it does when both are on disk."""
     names = (parse_name(reading.identity.file) for reading in source.used)
     return all(name and PRODUCTS[name.format].daily_mean for name in names)
 
