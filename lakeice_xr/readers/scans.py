@@ -159,7 +159,7 @@ def load(stored: Stored, granule: Granule, selection: Selection) -> Loaded:
     for rows in _needed(stored, usable, selection):
         loaded.append(_load(stored, rows, usable, selection))
         unread[rows] = False
-    # Whether a file has data on a day decides that day's sensor, so the region must have no say.
+    # A file of fills is reported as empty even if it lies far from the lakes.
     days = stored.time.astype("M8[D]")
     for day in np.unique(days[unread]):
         on_day = days == day

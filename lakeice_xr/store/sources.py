@@ -96,10 +96,11 @@ class Source(NamedTuple):
     def has_read(self, identity: Identity) -> bool:
         """Tell whether a file needs no second look. A bad copy says nothing of the archive's."""
         return any(
-            old.final
-            and identity.is_same(old.identity)
+            identity.is_same(old.identity)
+            and old.final
             and (old.sound or old.identity.fetched or not identity.fetched)
             for old in self.readings
+            if old.identity.file.startswith(identity.file)
         )
 
 

@@ -122,6 +122,14 @@ def test_force_with_a_fetch_redoes_only_its_days(archive, tmp_path, out):
         assert len(downloaded(archive)) == 3 and cube(out) == before
 
 
+def test_force_with_a_fetch_spares_the_other_sensors(archive, tmp_path, out):
+    archive.publish(orbits(tmp_path, "2014-01-01", "2014-01-01"), "AMSR2")
+    archive.publish([daily(tmp_path, day, 150) for day in (1, 2)], "NSIDC-0001")
+    stream(out, **JANUARY)
+    stream(out, "NSIDC-0001", force=True, allow_gone=True, **JANUARY)
+    assert tb_of(out).tolist() == pytest.approx([220, 150], abs=4)
+
+
 def test_going_back_to_a_region_needs_no_download(archive, tmp_path, out):
     archive.publish(orbits(tmp_path, "2014-01-01", "2014-01-02"), "AMSR2")
     stream(out, **JANUARY)

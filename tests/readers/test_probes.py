@@ -19,7 +19,7 @@ from lakeice_xr.readers.scans import Packing, Stored, load
 from lakeice_xr.science.near import NearLakes
 from lakeice_xr.simulate.formats import Scans, gpm, write_granule
 from lakeice_xr.simulate.orbit import orbit_of
-from tests.readers.helpers import day_of, swath
+from tests.readers.helpers import swath
 
 #: Longitudes and latitudes: at the pole, on either side of 180 degrees, and at the equator.
 PLACES = [(0, 89.9), (179.99, 70), (-180, 35), (20, 0.2), (-120.6, 66)]
@@ -173,12 +173,10 @@ def test_chunks_far_from_the_lake_stay_packed(tmp_path, with_track):
 
 
 @pytest.mark.parametrize("near", [None, "over", "far"])
-def test_a_day_of_fills_goes_to_the_next_sensor_whatever_the_region(tmp_path, near):
+def test_a_day_of_fills_has_no_scan_whatever_the_region(tmp_path, near):
     scans, over = over_the_lake()
     near = {"over": over, "far": lakes((0, 89.9)), None: None}[near]
     time = scans.time - scans.time[150] + np.datetime64("2013-07-02")
     tb = np.where(np.arange(time.size)[:, None] < 150, scans.tb, np.nan)
-    write_granule("amsr2_l1r", tmp_path, Scans(time, scans.lat, scans.lon, tb, True))
-    write_granule("amsre_l1r", tmp_path, Scans(time, scans.lat, scans.lon, scans.tb, True))
-    sensors = [day_of(tmp_path, near=near, day=f"2013-07-0{d}")[0]["sensor"] for d in (1, 2)]
-    assert sensors == ["AMSR2", "AMSR-E"]
+    path = write_granule("amsr2_l1r", tmp_path, Scans(time, scans.lat, scans.lon, tb, True))
+    assert set(swath(path, near=near).scan_time.astype("M8[D]").astype(str)) == {"2013-07-01"}

@@ -132,7 +132,8 @@ def test_a_year_alone_grids_its_own_margins(clean, source, tmp_path):
     out = clean_run(source, tmp_path / "out", years=2014)
     assert tb_of(out).equals(tb_of(clean)) and not (out / "geotiff/2013").exists()
     assert scene.contents(out / "geotiff/2014") == scene.contents(clean / "geotiff/2014")
-    assert states(out) == {2013: ["done", "missing", "missing"], 2014: ["done"] * 3}
+    assert states(out) == {2013: ["stale", "missing", "missing"], 2014: ["done"] * 3}
+    assert not run(out, stage="retrieve").years and not run(out, stage="export").years
     assert run(out, years=2013).years["retrieve"] == [2013]
     assert not run(out).years
     scene.assert_same_result(out, clean)

@@ -9,6 +9,8 @@ format_3.tar.xz holds the same run by version 0.3.0.
 """
 
 import shutil
+import subprocess
+import sys
 import tarfile
 from datetime import date
 from pathlib import Path
@@ -211,3 +213,27 @@ def test_fetched_days_of_format_2_keep_their_inputs_and_their_rank(tmp_path):
         nsidc_daily.write(new, date(2014, 1, day), {"SSMIS-F17": 190}, product="0080")
     li.run(new, out, stage="grid", quiet=True)
     np.testing.assert_allclose(scene.tb_of(out), [220, 220, 150, 210, 190], atol=4)
+
+
+NEW_SENSOR = """
+import sys
+from lakeice_xr import sensors
+sensors.RADIOMETERS = {"CIMR": sensors.Radiometer(5.0)} | sensors.RADIOMETERS
+sensors.SENSORS = tuple(sensors.RADIOMETERS)
+import lakeice_xr as li
+from tests.helpers import in_process_client
+source, out = sys.argv[1:]
+lat, lon, tb = [[66.0, 66.01]], [[-120.6, -120.6]], [[200.0, 200.0]]
+li.write_swath(source, lat, lon, tb, "2014-02-05", sensor="CIMR")
+with in_process_client():
+    print(li.run(source, out, stage="grid", quiet=True).years, li.open_cube(out).sensor.values[-1])
+"""
+
+
+def test_a_sensor_is_one_row_and_regrids_only_its_own_days(tmp_path):
+    out = unpacked(3, tmp_path) / "refined"
+    before = scene.stamps(out / "cache/tb", "**/c.*.0.0")
+    command = [sys.executable, "-c", NEW_SENSOR, tmp_path / "new", out]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert done.stdout.strip() == "{'grid': [2014]} CIMR", done.stderr
+    assert before.items() < scene.stamps(out / "cache/tb", "**/c.*.0.0").items()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from rich.filesize import decimal
 
-from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.errors import LakeIceError, StoreError, UsageError
 from lakeice_xr.readers import Found
 from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.grid.catalog import Catalog
@@ -82,7 +82,9 @@ class Grid(Stage):
     def _cached_years(self) -> set[int]:
         owner = self.context.tb_folder
         years = {*owner.years("tb"), *(() if self.runs else owner.unfinished(self.name))}
-        return years.union(int(path.stem) for path in owner.aside_stores() if self._searches)
+        if self._searches:
+            return years.union(int(path.stem) for path in owner.aside_stores())
+        return {year for year in years if not _is_margin_only(owner, year)}
 
     def years(self) -> set[int]:
         return self._cached_years() | self.catalog.years
@@ -263,3 +265,11 @@ class Grid(Stage):
         owner = folder.tb_owner
         paths = [*(owner.store_path("tb", y) for y in owner.years("tb")), *owner.aside_stores()]
         return verify_stores(owner, "tb", {path: int(path.stem) for path in paths})
+
+
+def _is_margin_only(folder: Folder, year: int) -> bool:
+    try:
+        store = folder.store("tb", year)
+    except StoreError:  # the stage that needs the year will say so
+        return False
+    return bool(store and store.manifest.get("margin_only"))

@@ -50,7 +50,7 @@ class BlockWork:
     """Of the days that may change, as they are stored."""
     base: StoredBlock
     donors: list[StoredBlock]
-    dropped: dict[str, list[str]]
+    dropped: dict[str, str]
     allow_gone: bool
 
 
@@ -74,9 +74,8 @@ def write_block(
         theirs = _read(donor, work.variables, cells)
         values |= {place: _take(theirs[layer], place[0]) for place, layer in donor.layers.items()}
     sources = {day: dict(versions) for day, versions in work.sources.items()}
-    for day, sensors in work.dropped.items():
-        for sensor in sensors:
-            sources[day].pop(sensor, None)
+    for day, sensor in work.dropped.items():
+        sources[day].pop(sensor, None)
     for (day, sensor), own in values.items():
         if source := sources[day].get(sensor):
             pixels = int(np.count_nonzero(own["tb"] != VARIABLES["tb"].fill))

@@ -87,6 +87,10 @@ class Catalog:
         """The days for which the archive was searched."""
         return self._remote.days
 
+    def fetches(self, day: str, sensor: str) -> bool:
+        """Tell whether the archive was searched for a sensor's granules of a day."""
+        return day in self._remote.days and any(own == sensor for _, own in self._products)
+
     def was_searched(self, day: str, format: str, sensor: str) -> bool:
         """Tell whether the archive has listed all that a product has of the region on a day."""
         return day in self._remote.days and (format, sensor) in self._products

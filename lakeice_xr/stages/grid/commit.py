@@ -41,8 +41,7 @@ def commit(work: Work, catalog: Catalog, plan: TbPlan, blocks: Blocks, staging: 
     manifest, target = _manifest(work, plan, blocks, sources), stored.path
     if lacking:
         manifest["lacking"] = [] if stored.change == MISSING else sorted(lacking)
-        own = stored.base and stored.base.store.path.is_relative_to(folder.aside)
-        target = stored.base.store.path if stored.base and own else _new_place(folder, plan.year)
+        target = stored.aside or _new_place(folder, plan.year)
     files = {SOURCES: encode_sources(sources)}
     assembled = draft.assemble(
         staging, "tb", plan.year, manifest, _shards(plan, blocks, staging), files
@@ -102,6 +101,10 @@ def _manifest(work: Work, plan: TbPlan, blocks: Blocks, sources: Sources) -> Con
     manifest["variables"] = variables
     manifest["days"] = {day: str(sources[day][sensor].key) for day, sensor in chosen.items()}
     manifest["hidden"] = {day: some for day, some in hidden.items() if some}
+    if plan.margin_of and plan.stored.change != MISSING:
+        cube = context.folder.store("tb", plan.year)
+        if cube is None or cube.manifest.get("margin_only"):
+            manifest["margin_only"] = True
     return manifest
 
 

@@ -28,8 +28,8 @@ class TbPlan:
     """The chosen year that needs these days, if this year was not chosen itself."""
     days: dict[str, dict[str, Granules]] = field(default_factory=dict)
     """The days to grid, each from the first of some sensors that gives it values."""
-    dropped: dict[str, list[str]] = field(default_factory=dict)
-    """By day, the sensors whose stored version the user has asked to lose."""
+    dropped: dict[str, str] = field(default_factory=dict)
+    """By day, the sensor whose stored version the user has asked to lose."""
     gone: dict[str, list[Reading]] = field(default_factory=dict)
     """The days that must be gridded again but cannot be, with the granules that they lack."""
     later: set[str] = field(default_factory=set)
@@ -66,8 +66,7 @@ def plan_year(
     stored = StoredYear.open(context, year, mend=force)
     plan = TbPlan(year, scope, stored, owner)
     for day in scope:
-        forced = force and (work.fetch is None or day in catalog.fetched_days)
-        _plan_day(plan, work, catalog, day, forced)
+        _plan_day(plan, work, catalog, day, force)
     if stored.outgoing and not work.allow_gone:
         lacking = lacking_days(context, catalog, stored, _hoped_for(plan, context))
         plan.gone |= {day: lacking[day] for day in scope if day in lacking}
@@ -77,7 +76,7 @@ def plan_year(
     return plan
 
 
-def _plan_day(plan: TbPlan, work: Work, catalog: Catalog, day: str, forced: bool) -> None:
+def _plan_day(plan: TbPlan, work: Work, catalog: Catalog, day: str, force: bool) -> None:
     """Go through the sensors in order of preference, down to the first that has the day."""
     settings, offered = work.context.settings, catalog.on(day)
     versions = plan.stored.sources.get(day, {})
@@ -85,14 +84,15 @@ def _plan_day(plan: TbPlan, work: Work, catalog: Catalog, day: str, forced: bool
         return
     for sensor in settings.gridding.sensors:
         granules, old = offered.get(sensor, {}), versions.get(sensor, Source())
+        forced = force and (work.fetch is None or catalog.fetches(day, sensor))
         if granules and (forced or _is_due(work, old, granules)):
             plan.days.setdefault(day, {})[sensor] = granules
         if not old.key:
             continue
-        if forced and work.allow_gone and not plan.stored.damaged and day not in plan.dropped:
-            plan.dropped[day] = [sensor]
-            continue
         if forced and not plan.stored.damaged and day not in plan.dropped:
+            if work.allow_gone:
+                plan.dropped[day] = sensor
+                continue
             hoped = _at_best(work.context, granules, readable=True)
             if not gives_way(old, hoped):
                 plan.gone[day] = lost_inputs(old, hoped)
@@ -153,17 +153,19 @@ def _reason(plan: TbPlan, work: Work, catalog: Catalog, force: bool) -> str:
         return stored.change or f"{len(new)} granules to read"
     if base is None:
         return "" if stored.change == MISSING else stored.change
-    if stored.donors or not (
-        stored.in_cube or base.store.path.is_relative_to(context.folder.aside)
-    ):
+    if stored.donors or not (stored.in_cube or stored.aside):
         return "days that were kept apart are to join the cube"
     if days := rechosen_days(context, plan):
         return f"the settings choose otherwise on {len(days)} days"
-    if not stored.in_cube:
+    if stored.aside:
         lacking = set(lacking_days(context, catalog, stored, stored.sources))
         waived = work.allow_gone and not lacking.isdisjoint(plan.scope)
-        return stored.change or "it was set aside" if waived or not lacking else ""
-    return "" if plan.margin_of or context.describes(base.store) else "its description changed"
+        return (stored.change or "it was set aside") if waived or not lacking else ""
+    if plan.margin_of:
+        return ""
+    if base.store.manifest.get("margin_only"):
+        return "only the margin of another year has been gridded"
+    return "" if context.describes(base.store) else "its description changed"
 
 
 def held_back(context: Context, catalog: Catalog, days: list[str], sources: Sources) -> list[str]:

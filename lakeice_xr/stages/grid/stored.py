@@ -58,6 +58,12 @@ class StoredYear:
         return self.base is not None and self.base.store.path == self.path
 
     @property
+    def aside(self) -> Path | None:
+        """Where `base` is, if it is among the stores that are set aside."""
+        path = self.base.store.path if self.base else self.path
+        return path if path.parent.parent.name == "aside" else None
+
+    @property
     def variables(self) -> list[str]:
         """What the stores with these settings hold; nothing if there are none."""
         parts = [self.base] if self.base else self.donors
