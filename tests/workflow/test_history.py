@@ -20,6 +20,7 @@ from lakeice_xr.readers import ARCHIVE_NAMES
 from lakeice_xr.sensors import SENSORS
 from lakeice_xr.simulate.formats import nsidc_daily
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.record import Record
 from lakeice_xr.store.shards import block_and_step
 from lakeice_xr.store.sources import read_sources
 from lakeice_xr.store.year import YearStore
@@ -300,6 +301,10 @@ def test_no_history_loses_a_day(seed, tmp_path, files, archive):  # noqa: F811
     history.check_nothing_lost(asked=False)
     history.check_best_shown()
     assert "whole" in verify(history.out) and not history.run().years
+    for year, ice in Record.open(history.out, "ice").stores.items():
+        if ice.recipe["gridding"]["calibration"]:  # it changes no value, but is in the maps' tags
+            assert "AMSR-E" not in ice.sensors.values()
+            history.run(years=year, force=True)
     out, history.out = history.out, tmp_path / "clean"
     history.run()
     np.testing.assert_array_equal(li.open_cube(out).sensor, li.open_cube(history.out).sensor)
