@@ -41,6 +41,11 @@ def say(line: str) -> None:
     print(line, file=sys.stdout if notebook else sys.stderr, flush=True)
 
 
+def counted(count: int, noun: str) -> str:
+    """Return "1 job" or "2,000 jobs"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def listing(causes: Mapping[str, str], most: int | None = None) -> str:
     """Return a line for each file and its cause, or for the first `most` of them."""
     lines = [f"  {path}: {cause}" for path, cause in sorted(causes.items())[:most]]

@@ -16,8 +16,8 @@ from pathlib import Path
 
 from lakeice_xr.cluster.batch import BatchError, BatchSystem, State
 from lakeice_xr.cluster.connection import REMINDER_S, Say
-from lakeice_xr.cluster.scheduler import counted
 from lakeice_xr.errors import LakeIceError
+from lakeice_xr.text import counted
 
 POLL_S = (2, 30)
 """The batch system is asked often after a change, then ever more rarely."""

@@ -12,10 +12,11 @@ from pathlib import Path
 from lakeice_xr.cluster.batch import BatchSystem
 from lakeice_xr.cluster.connection import Connection, Say
 from lakeice_xr.cluster.fleet import Census, Fleet
-from lakeice_xr.cluster.scheduler import Hub, announce, counted, scheduler
+from lakeice_xr.cluster.scheduler import Hub, announce, scheduler
 from lakeice_xr.cluster.script import JobTemplate
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.settings.cluster import ClusterSettings
+from lakeice_xr.text import counted
 
 STEP_S = 0.5
 

@@ -20,11 +20,12 @@ from typing import IO
 from dask.system import CPU_COUNT
 
 from lakeice_xr.cluster.connection import Connection, Say
-from lakeice_xr.cluster.scheduler import announce, counted, scheduler
+from lakeice_xr.cluster.scheduler import announce, scheduler
 from lakeice_xr.cluster.worker import LOOPBACK, WORKER_ENVIRONMENT
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.files import write_bytes
 from lakeice_xr.settings.cluster import ClusterSettings
+from lakeice_xr.text import counted
 
 ROUNDS_OF_DEATHS = 3
 """Give up when every worker has died this many times and none has joined meanwhile."""

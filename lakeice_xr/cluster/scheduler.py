@@ -113,8 +113,3 @@ def announce(hub: Hub, what: str, say: Say) -> None:
         login = ""
     say(f"{what} Dashboard: http://{LOOPBACK}:{port}/status")
     say(f"From another machine: ssh -N -L {port}:{LOOPBACK}:{port} {login}{socket.gethostname()}")
-
-
-def counted(count: int, noun: str) -> str:
-    """Return "1 job" or "2 jobs"."""
-    return f"{count} {noun}{'s' * (count != 1)}"

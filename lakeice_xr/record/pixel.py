@@ -91,7 +91,7 @@ def diagnose_pixel(folder: Folder, cell: int, year: int, changes: Mapping[str, A
     owner, ice = folder.tb_owner, folder.store("ice", year)
     if (own_tb := owner.store("tb", year)) is None:
         raise LakeIceError(
-            f"{owner.path} holds no Tb of {year}, which a diagnosis needs. {how_to_restore(folder)}"
+            f"{owner.path} holds no Tb of {year}, which a diagnosis needs. {how_to_restore(owner)}"
         )
     made = (ice or own_tb).manifest
     window = Window.open(owner, year, settings, made["recipe"])

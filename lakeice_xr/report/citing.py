@@ -6,7 +6,8 @@ from lakeice_xr._version import __version__
 from lakeice_xr.readers import PRODUCTS
 from lakeice_xr.record.browsing import Browser
 from lakeice_xr.record.provenance import Provenance
-from lakeice_xr.report.parts import Citation, Part, Section, counted
+from lakeice_xr.report.parts import Citation, Part, Section
+from lakeice_xr.text import counted
 
 METHOD = Citation(
     "The moving t test",

@@ -9,8 +9,9 @@ from lakeice_xr import codes
 from lakeice_xr.dates.trend import MIN_YEARS
 from lakeice_xr.record.browsing import Browser
 from lakeice_xr.report import pictures
-from lakeice_xr.report.parts import Part, Section, Table, counted, number
+from lakeice_xr.report.parts import Part, Section, Table, number
 from lakeice_xr.stages.phenology import text
+from lakeice_xr.text import counted
 from lakeice_xr.viz.history import TRENDS
 from lakeice_xr.viz.style import spell_ice_year, spell_latitude, spell_longitude
 

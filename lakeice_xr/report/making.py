@@ -13,11 +13,12 @@ from lakeice_xr.kernels.numbers import REVISION
 from lakeice_xr.record.browsing import Browser
 from lakeice_xr.record.provenance import Provenance
 from lakeice_xr.report import pictures
-from lakeice_xr.report.parts import Caution, Part, Section, Table, counted
+from lakeice_xr.report.parts import Caution, Part, Section, Table
 from lakeice_xr.settings import GriddingSettings, RetrievalSettings, load_settings
 from lakeice_xr.settings.base import Section as SettingsSection
 from lakeice_xr.settings.science import CLASSIC_ONLY
 from lakeice_xr.store.documents import Recipe
+from lakeice_xr.text import counted
 from lakeice_xr.viz.style import spell_day
 
 #: Skipped files that are listed.

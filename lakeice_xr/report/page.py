@@ -16,9 +16,10 @@ from lakeice_xr.record.browsing import Browser
 from lakeice_xr.record.provenance import Provenance
 from lakeice_xr.report import lakes, making
 from lakeice_xr.report.citing import what_to_cite
-from lakeice_xr.report.parts import Section, counted
+from lakeice_xr.report.parts import Section
 from lakeice_xr.report.scores import against_ims
 from lakeice_xr.results.dates import lake_dates, lake_trends
+from lakeice_xr.text import counted
 from lakeice_xr.viz.save import check_target
 from lakeice_xr.viz.style import spell_day
 

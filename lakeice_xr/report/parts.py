@@ -54,7 +54,3 @@ class Section:
 def number(value: float, form: str = ".1f") -> str:
     """Return a figure for a table, with a true minus, or a dash where there is none."""
     return "\u2013" if pd.isna(value) else f"{value:{form}}".replace("-", "\u2212")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -103,7 +103,7 @@ class Stage:
     def no_input(self, which: str) -> str:
         """Say that it has nothing to start from, in the years that `which` describes."""
         advice = "Check the folder and the years, or start with `lakeice run --input`."
-        missing = "".join(missing_tb(self.folder))
+        missing = "".join(missing_tb(self.folder, self.context.tb_folder))
         return (
             f"there is nothing cached in {self.context.tb_folder.path}{which}. {missing or advice}"
         )

@@ -47,6 +47,8 @@ class Contents(TypedDict):
     """Absent in format 1, whose variables are fixed."""
     hidden: NotRequired[dict[str, list[str]]]
     """Of Tb: by day, the sensors whose version of it is kept but not shown."""
+    given_up: NotRequired[list[str]]
+    """Of Tb: the days that a command has taken out, so that their absence is no accident."""
     margin_only: NotRequired[bool]
     """Of Tb: the year has never been gridded for its own sake, so later stages pass it over."""
     lacking: NotRequired[list[str]]

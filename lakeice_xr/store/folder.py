@@ -54,6 +54,12 @@ class Folder:
             raise UsageError(f"{self.path} is a file: give a folder as the output")
         places = (self.path / name for name in OWNED)
         taken = [p for p in places if p.exists() and (not p.is_dir() or any(p.iterdir()))]
+        if not self.exists() and any(self.path.glob("cache/*/*.zarr/sources.json")):
+            raise LakeIceError(
+                f"{self.path} holds a Tb cube, but its {MARKER} is missing. Keep the cube. Restore "
+                "that file, or make an empty one and repeat the first `lakeice run` with its "
+                "inputs and settings."
+            )
         if taken and not self.exists():
             raise LakeIceError(
                 f"{taken[0]} holds files that lakeice did not write ({self.path} has no {MARKER}). "
@@ -126,9 +132,9 @@ class Folder:
         return self.path / "cache" / "tb" / "aside"
 
     @property
-    def damaged(self) -> Path:
-        """Where a damaged Tb store is left once it has been replaced. Nothing reads it."""
-        return self.path / "cache" / "tb" / "damaged"
+    def retired(self) -> Path:
+        """Where a Tb store is left that was damaged, or had days deleted. Nothing reads it."""
+        return self.path / "cache" / "tb" / "retired"
 
     def aside_stores(self, year: int | None = None) -> list[Path]:
         """Return the places of the Tb stores that are outside the cube, of one year or of all.

@@ -97,14 +97,9 @@ class Record:
         stores = {year: store for year, store in stores.items() if store.days}
         if not stores:
             cube = "Tb" if kind == "tb" else "ice states"
-            if kind == "tb" and folder.marker().get("imported"):
-                remedy = "an imported record has only ice states"
-            elif hidden:
-                remedy = "gridding.sensors, input.periods or input.skip_dates hides all its days"
-            elif any(wanted is None or year in wanted for year in years_without_tb(folder)):
-                remedy = f"the Tb is missing from the cube. {how_to_restore(folder).rstrip('.')}"
             which = f" among {years}" if wanted else ""
-            raise LakeIceError(f"{folder.path} holds no whole year of {cube}{which}: {remedy}.")
+            why = _why_empty(folder, kind, wanted, hidden) or f"{remedy}."
+            raise LakeIceError(f"{folder.path} holds no whole year of {cube}{which}: {why}")
         record = cls(folder, kind, stores)
         doubts = record._doubts()
         if unfinished and wanted is None:
@@ -177,3 +172,15 @@ class Record:
     def level(self, variable: str, year: int, cells: Any) -> Array:
         """Return one year's threshold or reference level of lake pixels."""
         return self.stores[year].shard(variable, 0).read(np.asarray(cells))[:, 0]
+
+
+def _why_empty(folder: Folder, kind: Kind, wanted: list[int] | None, hidden: bool) -> str:
+    """Say why a cube has none of the wanted years, if a plain run would not make them."""
+    if kind == "tb" and folder.marker().get("imported"):
+        return "an imported record has only ice states."
+    if hidden:
+        return "gridding.sensors, input.periods or input.skip_dates hides all its days."
+    lost = years_without_tb(folder, folder.tb_owner)
+    if any(wanted is None or year in wanted for year in lost):
+        return f"the Tb is missing from the cube. {how_to_restore(folder.tb_owner)}"
+    return ""

@@ -11,12 +11,13 @@ from rich.filesize import decimal
 
 from lakeice_xr.errors import StoreError
 from lakeice_xr.files import file_digest, size_below
-from lakeice_xr.settings import describe_years
+from lakeice_xr.settings import describe_years, parse_years
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.retrieve.tasks import open_window, retrieve_verdict, tb_fault
 from lakeice_xr.store import draft
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
+from lakeice_xr.store.missing import lost_days
 from lakeice_xr.store.receipts import read_receipt
 from lakeice_xr.store.schema import NewerFormatError
 from lakeice_xr.store.year import MANIFEST
@@ -37,9 +38,9 @@ def clean(output: str | os.PathLike[str], dry_run: bool = False) -> str:
         kept = {year: why for year in years if (why := _why_kept(context, year))}
         freed = [year for year in years if year not in kept]
         listed: dict[int | str, Path] = dict.fromkeys(freed, folder.geotiff)
-        if not kept:  # the tables span all years
+        if not (kept or _altered(folder, "phenology", folder.phenology)):  # they span all years
             listed["phenology"] = folder.phenology
-        files = {name: _unaltered(folder, name, top) for name, top in listed.items()}
+        files = {name: list(_files(folder, name, top)) for name, top in listed.items()}
         stores = [] if context.imported else [folder.store_path("ice", year) for year in freed]
         size = sum(map(size_below, (*stores, *(f for some in files.values() for f in some))))
         size += size_below(folder.ice_dates)
@@ -49,7 +50,7 @@ def clean(output: str | os.PathLike[str], dry_run: bool = False) -> str:
     lines = ["There is nothing that can be deleted and made again."]
     if freed:
         what = "the maps" if context.imported else "the ice states and maps"
-        tables = "" if kept else ", and the ice dates"
+        tables = ", and the ice dates" if "phenology" in listed else ""
         lines = [
             f"{'Would free' if dry_run else 'Freed'} {decimal(size)}: {what} of "
             f"{describe_years(freed)}{tables}. `lakeice run {folder.path}` makes them again."
@@ -60,6 +61,10 @@ def clean(output: str | os.PathLike[str], dry_run: bool = False) -> str:
 
 def _why_kept(context: Context, year: int) -> str:
     """Say why a run might not give a year's results again; empty if it would."""
+    if context.settings.years and year not in parse_years(context.settings.years):
+        return "the setting `years` leaves it out of a run"
+    if altered := _altered(context.folder, year, context.folder.geotiff):
+        return f"{altered} has been changed"
     try:
         if (ice := context.folder.store("ice", year)) is None:
             return "its ice states are missing"
@@ -67,7 +72,7 @@ def _why_kept(context: Context, year: int) -> str:
         if context.imported:
             return ""
         window = open_window(context, year)
-        if year not in window.stores:
+        if year not in window.stores or lost_days(context.folder, context.tb_folder, year):
             return "its Tb is missing"
         for store in window.stores.values():
             store.check(deep=True)
@@ -86,11 +91,16 @@ def _why_kept(context: Context, year: int) -> str:
     return ""
 
 
-def _unaltered(folder: Folder, receipt: int | str, top: Path) -> list[Path]:
-    """Return the files of a receipt, less any that the user has changed."""
-    listed = read_receipt(folder, receipt)["files"]
-    paths = {top / file: entry.get("sha256") for file, entry in listed.items()}
-    return [path for path, sha in paths.items() if path.is_file() and file_digest(path) == sha]
+def _files(folder: Folder, receipt: int | str, top: Path) -> dict[Path, str | None]:
+    """Return those files of a receipt that are there, with the checksum that each was given."""
+    listed = read_receipt(folder, receipt)["files"].items()
+    return {top / file: entry.get("sha256") for file, entry in listed if (top / file).is_file()}
+
+
+def _altered(folder: Folder, receipt: int | str, top: Path) -> Path | None:
+    """Return a file of a receipt that the user has changed, if there is one."""
+    files = _files(folder, receipt, top).items()
+    return next((path for path, sha256 in files if file_digest(path) != sha256), None)
 
 
 def _delete(folder: Folder, files: dict[int | str, list[Path]], stores: list[Path]) -> None:

@@ -124,10 +124,10 @@ def run(
             )
         if dry_run:
             plan.check()
-            work.warnings += missing_tb(context.folder)
+            work.warnings += missing_tb(context.folder, context.tb_folder)
             return Summary(context.folder.path, _text=describe_plan(plan))
         worked = plan.execute(cluster, reporter)
-    work.warnings += missing_tb(context.folder)
+    work.warnings += missing_tb(context.folder, context.tb_folder)
     if stage or work.years != plan.known_years():
         work.warnings += left_stale(context)
     summary = summarise(plan, worked, time.monotonic() - started)

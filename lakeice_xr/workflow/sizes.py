@@ -19,13 +19,14 @@ def describe_sizes(context: Context, days: int, without_granules: int) -> list[s
     if without_granules:
         tb = f"{_PRECIOUS} {without_granules:,} of its {days:,} days have no granules on disk."
     derived = "A run makes them again."
-    if years_without_tb(folder):
+    if years_without_tb(folder, context.tb_folder):
         derived = f"{_PRECIOUS} Some of their Tb is missing."
     states = f"{_PRECIOUS} They were imported." if context.imported else derived
     parts = [
-        ("cache/tb", [*cube, cache / "margins"], f"The Tb cube. {tb}"),
-        ("cache/tb/aside", [folder.aside], "Tb of other settings. It too needs its granules."),
-        ("cache/tb/damaged", [folder.damaged], "Damaged stores that were replaced. Not in use."),
+        ("cache/tb", cube, f"The Tb cube. {tb}"),
+        ("cache/margins", [cache / "margins"], f"Tb that has yet to join the cube. {_PRECIOUS}"),
+        ("cache/tb/aside", [folder.aside], "Tb of other settings. It may be the only copy."),
+        ("cache/tb/retired", [folder.retired], "Tb that was damaged or deleted. Nothing uses it."),
         ("cache/domains", [cache / "domains"], f"The lake mask of the stores. {_PRECIOUS}"),
         ("cache/ice", [cache / "ice", folder.ice_dates], f"The ice states. {states}"),
         ("geotiff", [folder.geotiff], f"The daily maps. {derived}"),

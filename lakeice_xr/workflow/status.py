@@ -34,7 +34,11 @@ def status(output: str | os.PathLike[str]) -> str:
         said = {verdict.reason: name for name, verdict in reversed(row.items()) if verdict.reason}
         remarks += [f"{year} {name}: {reason}" for reason, name in reversed(said.items())]
     lines += [f"{stage.name}: {stage.verdict(0)}" for stage in plan.stages if not stage.yearly]
-    remarks += [*plan.work.notes, *plan.work.warnings, *missing_tb(context.folder)]
+    remarks += [
+        *plan.work.notes,
+        *plan.work.warnings,
+        *missing_tb(context.folder, context.tb_folder),
+    ]
     remarks.append(missing_queue(context.settings.cluster))
     grid = next(stage for stage in plan.stages if isinstance(stage, Grid))
     sizes = describe_sizes(context, *grid.count_days())
@@ -44,7 +48,7 @@ def status(output: str | os.PathLike[str]) -> str:
 def left_stale(context: Context) -> list[str]:
     """Name what is out of date by the folder's own records, without searching the inputs."""
     plan, lines = _unrun(Work(context)), []
-    beyond_help = years_without_tb(context.folder)
+    beyond_help = years_without_tb(context.folder, context.tb_folder)
     for stage in plan.stages:
         years = defaultdict(list)
         for year in plan.work.years if stage.yearly else [0]:

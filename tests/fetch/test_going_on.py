@@ -1,5 +1,6 @@
 """No fault of an archive leaves `run --fetch` stuck, or a day worse. The granules are simulated."""
 
+from contextlib import suppress
 from datetime import date
 
 import pytest
@@ -122,12 +123,26 @@ def test_force_with_a_fetch_redoes_only_its_days(archive, tmp_path, out):
         assert len(downloaded(archive)) == 3 and cube(out) == before
 
 
-def test_force_with_a_fetch_spares_the_other_sensors(archive, tmp_path, out):
+def test_force_with_a_fetch_spares_the_other_products(archive, tmp_path, out):
     archive.publish(orbits(tmp_path, "2014-01-01", "2014-01-01"), "AMSR2")
-    archive.publish([daily(tmp_path, day, 150) for day in (1, 2)], "NSIDC-0001")
+    archive.publish([daily(tmp_path, 2, 150)], "NSIDC-0001")
+    archive.publish([daily(tmp_path, day, 170, "0080") for day in (1, 2, 3)], "NSIDC-0080")
+    stream(out, **JANUARY), stream(out, "NSIDC-0001", **JANUARY)
+    for allow_gone in (False, True):
+        stream(out, "NSIDC-0080", force=True, allow_gone=allow_gone, **JANUARY)
+        assert tb_of(out).tolist() == pytest.approx([220, 150, 170], abs=4)
+
+
+@pytest.mark.parametrize("fault", ["lost", "garbled"])
+def test_a_bad_download_deletes_no_day_even_by_force(archive, tmp_path, out, fault):
+    archive.publish(paths := orbits(tmp_path, "2014-01-01", "2014-01-02"), "AMSR2", described=False)
     stream(out, **JANUARY)
-    stream(out, "NSIDC-0001", force=True, allow_gone=True, **JANUARY)
-    assert tb_of(out).tolist() == pytest.approx([220, 150], abs=4)
+    before, name = cube(out), paths[0].name
+    archive.files[name] = bytes(len(archive.files[name]))
+    archive.faults[name] = [404] if fault == "lost" else []
+    with suppress(li.LakeIceError):
+        stream(out, force=True, allow_gone=True, **JANUARY)
+    assert downloaded(archive)[name] == 2 and cube(out) == before
 
 
 def test_going_back_to_a_region_needs_no_download(archive, tmp_path, out):

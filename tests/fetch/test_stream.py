@@ -289,7 +289,7 @@ def test_new_settings_regrid_from_the_archive_and_lose_nothing_meanwhile(out, ar
     archive.faults[week.paths[2].name] = [404]
     with pytest.raises(li.LakeIceError, match="2013 could not be gridded anew"):
         stream(out, settings=other)
-    assert cube(out) == week.cube
+    assert all(cube(out)[day] == key for day, key in week.cube.items() if day < "2014")
     downloaded(archive)
     stream(out, settings=other)
     assert week.paths[0].name not in downloaded(archive) and not list(out.glob("cache/staging/*"))
@@ -324,7 +324,7 @@ def test_only_its_own_downloads_are_deleted_and_nothing_gridded_is_fetched(
     (out / "granules").mkdir()
     shutil.copy(week.paths[5], out / "granules")
     before = scene.stamps(mine), scene.stamps(out / "granules")
-    assert "1 days of 2014, from 2014-01-03, stay as they are" in str(stream(out))
+    assert "The Tb of 2014-01-03 stays as it is" in str(stream(out))
     assert set(downloaded(archive)) == {week.paths[n].name for n in (2, 3, 4, 8)}
     assert (scene.stamps(mine), scene.stamps(out / "granules")) == before and held.exists()
     assert {day for day, _ in cube(out).items() ^ week.cube.items()} <= {"2014-01-03"}

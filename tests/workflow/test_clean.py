@@ -35,14 +35,16 @@ def test_what_is_cleaned_comes_back_without_granules(cli, out, source, clean):
     scene.assert_same_result(out, clean)
 
 
-def test_a_users_own_and_altered_files_stay(cli, out):
-    mine = [out / "geotiff/2013/notes.txt", next(out.glob("geotiff/2013/*.tif"))]
-    mine.append(out / "cache/ice/2014.zarr/notes.txt")
-    for path in mine:
+@pytest.mark.parametrize(
+    "mine", ["cache/ice/2014.zarr/notes.txt", "geotiff/2014/AMSR_LakeIce_Phen_5KM_2014_007_v01.tif"]
+)
+def test_a_users_own_and_altered_files_stay(cli, out, mine):
+    paths = [out / "geotiff/2013/notes.txt", out / mine]
+    for path in paths:
         path.write_text("mine")
-    assert "notes.txt is not a file of lakeice" in cli("clean", out)[1]
-    assert [path.read_text() for path in mine] == ["mine"] * 3
-    assert len(list(out.glob("geotiff/2013/*"))) == 2
+    assert f"The results of 2014 are kept, since {out / mine}" in cli("clean", out)[1]
+    assert [path.read_text() for path in paths] == ["mine"] * 2
+    assert len(list(out.glob("geotiff/2013/*"))) == 1
 
 
 @pytest.mark.parametrize("harm", ["Tb deleted", "Tb damaged", "other settings", "busy"])

@@ -62,10 +62,10 @@ def test_a_late_granule_waits_for_the_others_of_its_day(out, source, tmp_path):
     scene.granule(source, "2014-01-05", hour=22, warmer=20)
     scene.granule(source, "2014-02-01")
     for text in (str(run(out)), status(out)):
-        assert "1 days of 2014, from 2014-01-05, stay as they are" in text
+        assert "The Tb of 2014-01-05 stays as it is" in text
     assert tb_of(out)[:-1].equals(before) and not run(out, allow_gone=True).years
     away.rename(first)
-    assert "stay as they are" not in str(run(out))
+    assert "stays as it is" not in str(run(out))
     assert before["2014-01-05"] + 2 < tb_of(out)["2014-01-05"] < before["2014-01-05"] + 20
 
 
@@ -73,8 +73,15 @@ def test_days_are_lost_only_when_asked_in_so_many_words(out, source):
     next(source.glob("*20140105*")).unlink()
     run(out, stage="grid", allow_gone=True)
     assert tb_of(out).count() == 62
-    run(out, stage="grid", force=True, allow_gone=True)
+    with pytest.raises(li.LakeIceError, match="DELETES every day"):
+        run(out, force=True)
+    asked = {"stage": "grid", "force": True, "allow_gone": True}
+    assert "DELETES the Tb of 2014-01-05" in str(run(out, dry_run=True, **asked))
+    assert "the Tb of 2014-01-05 was deleted" in str(run(out, **asked))
     assert tb_of(out).count() == 61 and np.isnan(tb_of(out)["2014-01-05"])
+    [retired] = out.glob("cache/tb/retired/*/2014.zarr")
+    assert xr.open_zarr(retired, chunks=None).tb[:, ROW, COL].count() == 31
+    assert "missing" not in str(run(out))
 
 
 @pytest.mark.parametrize(
@@ -116,6 +123,7 @@ def test_a_hidden_day_outlasts_a_regridding(out, source, clean):
     next(source.glob("*20140120*")).unlink()
     assert "earlier Tb of 2014 is kept" in str(grid(out, settings={"gridding.neighbours": 2}))
     assert [path.name for path in Folder(out).aside_stores()] == ["2014.zarr"]
+    assert "The cube lacks 2014-01-20" in str(grid(out, settings={"input.skip_dates": []}))
     run(out, settings={"gridding.neighbours": 8, "input.skip_dates": []})
     scene.assert_same_result(out, clean)
     assert not Folder(out).aside_stores()
@@ -147,12 +155,25 @@ def test_the_order_of_commands_decides_neither_sensor_nor_product(tmp_path):
         np.testing.assert_allclose(tb_of(out), [220, 150, 170], atol=4)
 
 
+def test_a_daily_grid_serves_where_its_satellites_swath_sees_only_land(tmp_path):
+    source = daily_grid(tmp_path / "in", "2014-01-02", 170).parent
+    lat, lon = np.meshgrid([66.6, 66.7, 66.8], [-121.5, -121.0, -120.5])
+    li.write_swath(source, lat, lon, np.full((3, 3), 250.0), "2014-01-02", sensor="SSMIS-F17")
+    grid(tmp_path / "out", source, settings={"gridding.overpass": "both"})
+    assert tb_of(tmp_path / "out").item() == pytest.approx(170, abs=0.01)
+
+
+def test_a_sensor_that_is_not_gridded_is_named(out, source):
+    daily_grid(source, "2014-01-02", 170)
+    assert "1 granule of SSMIS-F17 for days that come from a preferred sensor" in str(run(out))
+
+
 def test_a_sensor_that_no_day_has_changes_nothing(out, source):
     before = scene.stamps(out / "cache/tb")
     scene.granule(source, "2014-01-05", format="ae_l2a")
     assert "sensors" not in json.loads((out / "lakeice.json").read_text())["settings"]["gridding"]
     done = run(out, settings={"gridding.sensors": ["AMSR2"]})
-    assert not done.years and "1 granules of AMSR-E are not used" in str(done)
+    assert not done.years and "leaves out 1 granule of AMSR-E" in str(done)
     added = {"sensors": ["AMSR3", "AMSR2"], "calibration": {"AMSR3": {"offset_k": 1.0}}}
     assert not run(out, settings={"gridding": added}).years
     assert scene.stamps(out / "cache/tb") == before
@@ -219,7 +240,7 @@ def test_mending_a_store_keeps_its_sound_days(out, source):
     scene.granule(source, "2014-02-02")
     done = run(out, stage="grid", years=2014, force=True, allow_gone=True)
     assert tb_of(out).equals(before[:-1]) and "whole" in verify(out)
-    assert "damaged Tb store of 2014 is now in" in str(done)
+    assert "damaged Tb of 2014 was replaced" in str(done)
 
 
 @pytest.mark.parametrize("lost", ["cache/tb", "cache"])
@@ -234,17 +255,43 @@ def test_a_missing_cube_is_named_and_the_maps_stay(cli, out, source, clean, lost
     with pytest.raises(li.LakeIceError, match="missing from the cube"):
         li.open_cube(out)
     scene.granule(source, "2014-02-01")
-    with pytest.raises(li.LakeIceError, match=r"its Tb is missing.*31 days.*Nothing was changed"):
+    with pytest.raises(li.LakeIceError, match=r"2014 was not retrieved.*missing from the cube"):
         run(out)
     assert scene.contents(out / "geotiff") == scene.contents(clean / "geotiff")
-    run(out, away)
+    assert scene.contents(out / "phenology") == scene.contents(clean / "phenology")
+    run(out, away, settings={"input.skip_dates": ["2014-02-01"]})
     scene.assert_same_result(out, clean)
+
+
+def test_an_older_backup_does_not_shrink_the_results(out, source, tmp_path):
+    backup = shutil.copytree(out / "cache/tb", tmp_path / "backup")
+    scene.granules(source, "2014-02-01", "2014-02-03")
+    run(out)
+    shutil.rmtree(source), shutil.rmtree(out / "cache/tb"), backup.rename(out / "cache/tb")
+    maps = scene.stamps(out / "geotiff")
+    with pytest.raises(
+        li.LakeIceError, match=r"2013 was not retrieved.*Tb of 2014 that is missing"
+    ):
+        run(out)
+    assert scene.stamps(out / "geotiff") == maps and "Tb of 2014 is missing" in status(out)
+    assert "62 daily maps" in str(run(out, allow_gone=True)) and "is missing" not in status(out)
+
+
+def test_a_new_year_after_a_deleted_cache_leaves_the_old_dates(out, source, clean):
+    shutil.rmtree(source), shutil.rmtree(out / "cache")
+    scene.granule(source, "2016-06-01")
+    assert "Tb of 2013-2014 is missing" in str(run(out))
+    assert scene.contents(out / "phenology") == scene.contents(clean / "phenology")
 
 
 def test_a_year_is_not_retrieved_again_for_a_neighbour_whose_tb_was_deleted(out, source):
     shutil.rmtree(source), shutil.rmtree(out / "cache/tb/2013.zarr")
     done = run(out)
-    assert not done.years and "The Tb of 2013 is missing" in str(done)
+    assert not done.years and "Tb of 2013 is missing" in str(done)
+    scene.granule(source, "2014-02-01")
+    with pytest.raises(li.LakeIceError, match="Tb of 2013 that is missing"):
+        run(out)
+    assert run(out, years=2014, allow_gone=True).years["retrieve"] == [2014]
 
 
 def test_years_ends_with_its_line_in_the_settings_file(source, tmp_path):

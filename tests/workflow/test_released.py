@@ -182,7 +182,7 @@ def test_a_damaged_margin_store_is_named_and_put_away(cli, released):
     (out / "cache/margins/2014/2013.zarr/tb/c.11.0.0").unlink()
     code, text = cli("grid", out)
     assert code == 1 and "--years 2013 --force" in text
-    assert "is now in" in cli("grid", out, "--years", 2013, "--force")[1]
+    assert "taken out of use" in cli("grid", out, "--years", 2013, "--force")[1]
     assert scene.tb_of(out)["2013"].count() == 18 and "whole" in verify(out)
 
 

@@ -16,10 +16,10 @@ from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.grid.catalog import Catalog
 from lakeice_xr.stages.grid.commit import commit, sources_after
 from lakeice_xr.stages.grid.inputs import NOTHING, PASSED_OVER, search_inputs
-from lakeice_xr.stages.grid.plan import TbPlan, held_back, margin_days, plan_year, rechosen_days
-from lakeice_xr.stages.grid.refusal import require_granules, unreplaced
+from lakeice_xr.stages.grid.messages import require_granules, span, unreplaced, unused_input
+from lakeice_xr.stages.grid.plan import TbPlan, days_to_lose, margin_days, plan_year, rechosen_days
 from lakeice_xr.stages.grid.skipped import refuse_skipped, skipped_in, write_report
-from lakeice_xr.stages.grid.stored import MISSING, StoredYear
+from lakeice_xr.stages.grid.stored import StoredYear
 from lakeice_xr.stages.grid.tasks import Blocks, grid_job
 from lakeice_xr.stages.grid.unfinished import unfinished_fetches, unfinished_years
 from lakeice_xr.stages.job import DONE, PARTIAL, Job, Step, Verdict
@@ -31,7 +31,7 @@ from lakeice_xr.store.missing import missing_tb
 from lakeice_xr.store.sources import Sources
 from lakeice_xr.store.window import context_days
 from lakeice_xr.store.year import retired
-from lakeice_xr.text import listing
+from lakeice_xr.text import counted, listing
 
 if TYPE_CHECKING:
     from lakeice_xr.stages.grid.stream import Stream
@@ -44,6 +44,8 @@ class Grid(Stage):
         super().__init__(work)
         self._searches = self.context.grids and (self.runs or work.survey)
         self._plans: dict[int, TbPlan] = {}
+        #: The years that were to be gridded anew, and could not be.
+        self.unreplaced: set[int] = set()
 
     @cached_property
     def _found(self) -> Found:
@@ -54,7 +56,7 @@ class Grid(Stage):
         has_input = self.context.settings.input.paths or work.fetch or found.granules
         if self.runs and not (has_input or self._cached_years()):
             ask = "no input: give --input or --fetch, or input.paths in the settings"
-            raise UsageError("\n".join(missing_tb(self.folder)) or ask)
+            raise UsageError("\n".join(missing_tb(self.folder, self.context.tb_folder)) or ask)
         if not work.fetch:
             work.warnings += unfinished_fetches(self.context.tb_folder)
         return found
@@ -73,10 +75,8 @@ class Grid(Stage):
         remote = self._stream.remote_granules() if self._stream else None
         catalog = Catalog(self.context, self._found, remote)
         if sensors := sorted(set(catalog.left_out.values())):
-            self.work.notes.append(
-                f"{len(catalog.left_out):,} granules of {', '.join(sensors)} are not used, because "
-                "the setting gridding.sensors leaves them out."
-            )
+            which = f"{counted(len(catalog.left_out), 'granule')} of {', '.join(sensors)}"
+            self.work.notes.append(f"The setting gridding.sensors leaves out {which}.")
         return catalog
 
     def _cached_years(self) -> set[int]:
@@ -95,7 +95,9 @@ class Grid(Stage):
 
     def no_input(self, which: str) -> str:
         text = f"there is no usable input{which}. {self.catalog.describe_search()}"
-        return "\n".join([text, *self.work.warnings, *missing_tb(self.folder)])
+        return "\n".join(
+            [text, *self.work.warnings, *missing_tb(self.folder, self.context.tb_folder)]
+        )
 
     @cached_property
     def _margins(self) -> dict[int, tuple[int, list[str]]]:
@@ -115,7 +117,7 @@ class Grid(Stage):
 
     def check(self) -> None:
         plans = [self._plan(year) for year in self.work.years]
-        require_granules(self.context, [*plans, *map(self._plan, self._margins)])
+        require_granules(self.work, [*plans, *map(self._plan, self._margins)])
         if self._stream:
             self._stream.prepare(plans)
 
@@ -172,7 +174,8 @@ class Grid(Stage):
             self._review(plan, sources)
             lacking = commit(self.work, self.catalog, plan, blocks, staging)
             if lacking and not plan.later:
-                self.work.failures.append(unreplaced(plan.year, lacking))
+                self.unreplaced.add(plan.year)
+                self.work.failures.append(unreplaced(self.work, plan, lacking))
             shutil.rmtree(staging, ignore_errors=True)
             locks.release(f"tb-{plan.year}")
 
@@ -187,21 +190,16 @@ class Grid(Stage):
             refuse_skipped(skipped)
         if not plan.later:
             failed = self._stream.failed_days if self._stream else set()
-            self._note_held_back(plan, [day for day in plan.scope if day not in failed], sources)
-
-    def _note_held_back(self, plan: TbPlan, days: list[str], sources: Sources) -> None:
-        if days := held_back(self.context, self.catalog, days, sources):
-            self.work.notes.append(
-                f"{len(days)} days of {plan.year}, from {days[0]}, stay as they are, because they "
-                "were made from better or more granules than are there now. If some of those were "
-                "deleted or damaged, restore them. With --allow-gone, a day is replaced wherever "
-                "that gives it more pixels."
-            )
+            days = [day for day in plan.scope if day not in failed]
+            self.work.notes += unused_input(self.context, self.catalog, plan, days, sources)
 
     def conclude(self) -> None:
         years, skipped = self.work.years, self.work.skipped
         stores = [self.folder.store("tb", year) for year in years]
         if self.work.failures or any(store is None or store.days for store in stores):
+            return
+        if any(store and "given_up" in store.manifest for store in stores):
+            self.work.warnings.append(f"No day of {describe_years(years)} is left in the cube.")
             return
         if any(store and store.hidden for store in stores):
             self.work.warnings.append(
@@ -220,13 +218,13 @@ class Grid(Stage):
         if not self.context.grids:
             return Verdict("none", "imported" if self.context.imported else "borrowed")
         plan = self._plan(year)
-        if self._searches:
-            waiting = [day for day in plan.scope if day not in plan.days]
-            self._note_held_back(plan, waiting, plan.stored.sources)
+        if self._searches and not plan.stored.change:
+            days, sources = [d for d in plan.scope if d not in plan.days], plan.stored.sources
+            self.work.notes += unused_input(self.context, self.catalog, plan, days, sources)
         if year in {*self.folder.unfinished(self.name), *unfinished_years(self.folder)}:
             return PARTIAL
         if year not in self.folder.years("tb"):
-            return Verdict("missing", "" if plan.days or plan.reason == MISSING else plan.reason)
+            return Verdict("missing", "" if plan.days else plan.reason)
         gone = "; some of its granules are gone" if plan.gone and self._searches else ""
         return Verdict("stale", plan.reason + gone) if plan.reason else DONE
 
@@ -258,6 +256,8 @@ class Grid(Stage):
             f"grid {plan.margin_of or plan.year}: {len(plan.days)} days{margin}, from "
             f"{len(sizes):,} granules of {decimal(sum(sizes.values()))} ({plan.reason})"
         )
+        if lost := days_to_lose(self.context, plan):
+            text += f". This DELETES the Tb of {span(lost)}, or makes it from fewer granules"
         return store_estimate(text, self.context, self.context.domain.tb_variables, len(plan.days))
 
     @staticmethod

@@ -50,7 +50,7 @@ class BlockWork:
     """Of the days that may change, as they are stored."""
     base: StoredBlock
     donors: list[StoredBlock]
-    dropped: dict[str, str]
+    dropped: dict[str, list[str]]
     allow_gone: bool
 
 
@@ -74,8 +74,11 @@ def write_block(
         theirs = _read(donor, work.variables, cells)
         values |= {place: _take(theirs[layer], place[0]) for place, layer in donor.layers.items()}
     sources = {day: dict(versions) for day, versions in work.sources.items()}
-    for day, sensor in work.dropped.items():
-        sources[day].pop(sensor, None)
+    offers = {offer.day: offer.versions for offer in gridded}
+    for day, sensors in work.dropped.items():
+        for sensor in sensors:  # unless a fault that may pass has kept a granule from being read
+            if all(r.final for r in offers.get(day, {}).get(sensor, Source()).readings):
+                sources[day].pop(sensor, None)
     for (day, sensor), own in values.items():
         if source := sources[day].get(sensor):
             pixels = int(np.count_nonzero(own["tb"] != VARIABLES["tb"].fill))

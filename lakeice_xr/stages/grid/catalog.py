@@ -87,20 +87,18 @@ class Catalog:
         """The days for which the archive was searched."""
         return self._remote.days
 
-    def fetches(self, day: str, sensor: str) -> bool:
-        """Tell whether the archive was searched for a sensor's granules of a day."""
-        return day in self._remote.days and any(own == sensor for _, own in self._products)
-
     def was_searched(self, day: str, format: str, sensor: str) -> bool:
         """Tell whether the archive has listed all that a product has of the region on a day."""
         return day in self._remote.days and (format, sensor) in self._products
 
     def can_remake(self, source: Source) -> bool:
         """Tell whether all the files that gave a day its samples are on disk, unchanged."""
-        return bool(source.used) and all(
-            any(one.is_same(old._replace(copy=1)) for one in self._on_disk.get(old.file, ()))
-            for old in (reading.identity for reading in source.used)
-        )
+
+        def is_there(old: Identity) -> bool:
+            here = self._on_disk.get(old.file, ())
+            return any(one.is_same(old) if old.mtime_ns else old.is_same(one) for one in here)
+
+        return bool(source.used) and all(is_there(r.identity._replace(copy=1)) for r in source.used)
 
     def describe_search(self) -> str:
         """Say what was looked for, and where."""

@@ -6,17 +6,21 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
+from lakeice_xr.errors import StoreError
 from lakeice_xr.stages.grid.catalog import Catalog
+from lakeice_xr.stages.grid.messages import span
 from lakeice_xr.stages.grid.plan import TbPlan
 from lakeice_xr.stages.grid.replacing import lacking_days, shown, worth_keeping
-from lakeice_xr.stages.grid.stored import DAMAGED, MISSING
+from lakeice_xr.stages.grid.rule import gives_way
+from lakeice_xr.stages.grid.stored import DAMAGED, StoredYear
 from lakeice_xr.stages.grid.tasks import Blocks
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store import draft
 from lakeice_xr.store.documents import Contents, Entry
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.missing import accounted_days
 from lakeice_xr.store.schema import FIRST_VARIABLES
-from lakeice_xr.store.sources import Sources, encode_sources
+from lakeice_xr.store.sources import Source, Sources, encode_sources
 from lakeice_xr.store.year import SOURCES
 
 
@@ -40,44 +44,62 @@ def commit(work: Work, catalog: Catalog, plan: TbPlan, blocks: Blocks, staging: 
         lacking -= due
     manifest, target = _manifest(work, plan, blocks, sources), stored.path
     if lacking:
-        manifest["lacking"] = [] if stored.change == MISSING else sorted(lacking)
+        manifest["lacking"] = sorted(lacking)
         target = stored.aside or _new_place(folder, plan.year)
     files = {SOURCES: encode_sources(sources)}
     assembled = draft.assemble(
         staging, "tb", plan.year, manifest, _shards(plan, blocks, staging), files
     )
 
-    leaving = [path for path in stored.damaged if path != stored.path]
-    unknown = stored.change == DAMAGED and not stored.outgoing
-    precious = unknown or worth_keeping(catalog, stored.outgoing, sources)
-    if precious and not lacking and target.exists():
-        leaving.append(target)
-    for path in leaving:
-        _keep_copy(work, path, plan.year, path in stored.damaged, staging)
+    for path in set(stored.damaged) - {stored.path}:
+        _retire(work, path, staging, f"A damaged Tb store of {plan.year} was taken out of use.")
+    if lost := _given_up(plan, sources):
+        what = f"As asked, the Tb of {span(lost)} was deleted or made from fewer granules."
+        was = stored.base.store.path if stored.base else stored.donors[0].store.path
+        _retire(work, was, staging, what)
+    if stored.change and not lacking:
+        _keep_outgoing(work, catalog, stored, sources, staging)
     draft.install(assembled, target)
     merged = [part.store.path for part in (stored.base, *stored.donors) if part]
-    for path in {*merged, *leaving} - {target, stored.path}:
+    for path in {*merged, *stored.damaged} - {target, stored.path}:
         draft.remove(path, staging)
         with suppress(OSError):  # other stores may be in these folders
             path.parent.rmdir()
             path.parent.parent.rmdir()
-    return [] if plan.margin_of and stored.change == MISSING else sorted(lacking & due)
+    return sorted(lacking & due)
 
 
-def _keep_copy(work: Work, path: Path, year: int, damaged: bool, staging: Path) -> None:
-    """Keep a store that is about to be replaced, and say where."""
-    folder = work.context.folder
-    if damaged:
-        kept = folder.damaged / f"{year}-{uuid.uuid4().hex[:8]}"
-        note = f"The damaged Tb store of {year} is now in {kept}. Nothing uses it."
-    else:
-        kept = _new_place(folder, year)
-        note = (
-            f"The earlier Tb of {year} is kept in {kept.parent}, as it could not all be made "
-            "again. Going back to the earlier settings restores it."
+def _given_up(plan: TbPlan, sources: Sources) -> list[str]:
+    """Return the days that have given way only because the user asked for it."""
+
+    def lost(day: str, sensor: str) -> bool:
+        old = plan.stored.sources.get(day, {}).get(sensor, Source())
+        return not gives_way(old, sources.get(day, {}).get(sensor, Source()))
+
+    return sorted(day for day, some in plan.dropped.items() if any(lost(day, s) for s in some))
+
+
+def _keep_outgoing(
+    work: Work, catalog: Catalog, stored: StoredYear, sources: Sources, staging: Path
+) -> None:
+    """Keep a copy of the store that leaves the cube, unless it can all be made again."""
+    precious = worth_keeping(catalog, stored.outgoing, sources)
+    if stored.change == DAMAGED:
+        if precious or not stored.outgoing:
+            _retire(work, stored.path, staging, f"The damaged Tb of {stored.year} was replaced.")
+    elif precious:
+        draft.copy(stored.path, staging, kept := _new_place(work.context.folder, stored.year))
+        work.notes.append(
+            f"The earlier Tb of {stored.year} is kept in {kept.parent}, since not all of it was "
+            "made again from granules on disk. Going back to the earlier settings restores it."
         )
+
+
+def _retire(work: Work, path: Path, staging: Path, why: str) -> None:
+    """Keep a copy of a store where nothing reads it, and say so."""
+    kept = work.context.folder.retired / uuid.uuid4().hex[:8] / path.name
     draft.copy(path, staging, kept)
-    work.notes.append(note)
+    work.notes.append(f"{why} The store as it was is kept in {kept}.")
 
 
 def _new_place(folder: Folder, year: int) -> Path:
@@ -101,10 +123,13 @@ def _manifest(work: Work, plan: TbPlan, blocks: Blocks, sources: Sources) -> Con
     manifest["variables"] = variables
     manifest["days"] = {day: str(sources[day][sensor].key) for day, sensor in chosen.items()}
     manifest["hidden"] = {day: some for day, some in hidden.items() if some}
-    if plan.margin_of and plan.stored.change != MISSING:
+    cube = None
+    with suppress(StoreError):  # it is being mended
         cube = context.folder.store("tb", plan.year)
-        if cube is None or cube.manifest.get("margin_only"):
-            manifest["margin_only"] = True
+    if given_up := accounted_days(cube) - {*manifest["days"], *manifest["hidden"]}:
+        manifest["given_up"] = sorted(given_up)
+    if plan.margin_of and (cube is None or cube.manifest.get("margin_only")):
+        manifest["margin_only"] = True
     return manifest
 
 

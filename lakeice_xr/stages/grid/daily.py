@@ -10,7 +10,7 @@ import numpy as np
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.files import digest
-from lakeice_xr.readers.base import POSITION_SLACK_KM
+from lakeice_xr.readers import POSITION_SLACK_KM, PRODUCTS
 from lakeice_xr.science.gridding import idw
 from lakeice_xr.science.near import NearLakes, Sites
 from lakeice_xr.science.unmixing import Unmixer
@@ -18,7 +18,7 @@ from lakeice_xr.settings import GriddingSettings
 from lakeice_xr.stages.grid.catalog import Granules
 from lakeice_xr.stages.grid.samples import Samples, read_day
 from lakeice_xr.store.domain import Domain, load_domain
-from lakeice_xr.store.sources import Source, Versions
+from lakeice_xr.store.sources import Reading, Source, Versions
 from lakeice_xr.variables import VARIABLES
 
 
@@ -45,12 +45,25 @@ def grid_day(
     With `read_in_subprocess`, each granule is first tried in a process of its own.
     """
     domain, versions = load_domain(domain_path), {}
-    wanted = partial(_wanted, domain)
-    for sensor, own in granules.items():
-        readings, samples = read_day(day, own, settings, wanted, read_in_subprocess)
-        versions[sensor] = Source(readings=tuple(readings))
+
+    def attempt(some: Granules) -> tuple[list[Reading], dict[str, Array]]:
+        wanted = partial(_wanted, domain)
+        readings, samples = read_day(day, some, settings, wanted, read_in_subprocess)
         gridded = _grid(samples, domain, settings) if samples else {}
-        if not gridded or np.isnan(gridded["tb"]).all():
+        return readings, gridded if gridded and not np.isnan(gridded["tb"]).all() else {}
+
+    for sensor, own in granules.items():
+        readings, gridded = attempt(own)
+        means = {
+            one: granule for one, granule in own.items() if PRODUCTS[granule.format].daily_mean
+        }
+        if not gridded and 0 < len(means) < len(own):  # they stood back for swaths over land alone
+            swaths = (reading for reading in readings if reading.identity not in means)
+            unused = [r._replace(outcome="unused") if r.outcome == "used" else r for r in swaths]
+            readings, gridded = attempt(means)
+            readings = [*unused, *readings]
+        versions[sensor] = Source(readings=tuple(readings))
+        if not gridded:
             continue
         if calibration := settings.calibration.get(sensor):
             for name in gridded.keys() - {"footprint_water"}:

@@ -5,15 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
+from lakeice_xr.readers import parse_name
 from lakeice_xr.science.calendar import year_days, years_of
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.grid.catalog import Catalog, Granules
 from lakeice_xr.stages.grid.replacing import lacking_days, shown
 from lakeice_xr.stages.grid.rule import attempt_key, gives_way, lost_inputs
-from lakeice_xr.stages.grid.stored import MISSING, StoredYear
+from lakeice_xr.stages.grid.stored import StoredYear
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.sources import Reading, Source, Sources
 from lakeice_xr.store.window import context_days
+from lakeice_xr.text import counted
 
 
 @dataclass
@@ -28,8 +30,8 @@ class TbPlan:
     """The chosen year that needs these days, if this year was not chosen itself."""
     days: dict[str, dict[str, Granules]] = field(default_factory=dict)
     """The days to grid, each from the first of some sensors that gives it values."""
-    dropped: dict[str, str] = field(default_factory=dict)
-    """By day, the sensor whose stored version the user has asked to lose."""
+    dropped: dict[str, list[str]] = field(default_factory=dict)
+    """By day, the sensors whose stored version the user has asked to lose."""
     gone: dict[str, list[Reading]] = field(default_factory=dict)
     """The days that must be gridded again but cannot be, with the granules that they lack."""
     later: set[str] = field(default_factory=set)
@@ -70,33 +72,55 @@ def plan_year(
     if stored.outgoing and not work.allow_gone:
         lacking = lacking_days(context, catalog, stored, _hoped_for(plan, context))
         plan.gone |= {day: lacking[day] for day in scope if day in lacking}
-    if stored.change == MISSING and (margin or not plan.days):
-        plan.gone = {}  # the results of a year without Tb stay as they are
     plan.reason = _reason(plan, work, catalog, force)
     return plan
 
 
 def _plan_day(plan: TbPlan, work: Work, catalog: Catalog, day: str, force: bool) -> None:
-    """Go through the sensors in order of preference, down to the first that has the day."""
+    """Go through the sensors in order of preference, down to the first that keeps the day."""
     settings, offered = work.context.settings, catalog.on(day)
     versions = plan.stored.sources.get(day, {})
     if not ((offered or versions) and settings.input.uses(date.fromisoformat(day))):
         return
     for sensor in settings.gridding.sensors:
         granules, old = offered.get(sensor, {}), versions.get(sensor, Source())
-        forced = force and (work.fetch is None or catalog.fetches(day, sensor))
+        forced = force and (work.fetch is None or _is_fetched(catalog, day, sensor, old))
         if granules and (forced or _is_due(work, old, granules)):
             plan.days.setdefault(day, {})[sensor] = granules
         if not old.key:
             continue
-        if forced and not plan.stored.damaged and day not in plan.dropped:
-            if work.allow_gone:
-                plan.dropped[day] = sensor
-                continue
-            hoped = _at_best(work.context, granules, readable=True)
+        if not forced or plan.stored.damaged:  # to mend a year is not to give up its other days
+            break
+        hoped = _at_best(work.context, granules, readable=True)
+        if not work.allow_gone:
             if not gives_way(old, hoped):
                 plan.gone[day] = lost_inputs(old, hoped)
-        break
+            break
+        plan.dropped.setdefault(day, []).append(sensor)
+        if granules:
+            break
+
+
+def _is_fetched(catalog: Catalog, day: str, sensor: str, old: Source) -> bool:
+    """Tell whether a version of a day is of the product that this command fetches."""
+    names = filter(None, (parse_name(reading.identity.file) for reading in old.used))
+    formats = [name.format for name in names]
+    formats = formats or [granule.format for granule in catalog.on(day).get(sensor, {}).values()]
+    return any(catalog.was_searched(day, format, sensor) for format in formats)
+
+
+def days_to_lose(context: Context, plan: TbPlan) -> list[str]:
+    """Return the days that --force with --allow-gone will delete or make from fewer granules."""
+    hoped = _hoped_for(plan, context)
+    return [
+        day
+        for day, sensors in plan.dropped.items()
+        if any(
+            sensor not in plan.days.get(day, {})
+            or not gives_way(plan.stored.sources[day][sensor], hoped[day][sensor])
+            for sensor in sensors
+        )
+    ]
 
 
 def _is_due(work: Work, old: Source, granules: Granules) -> bool:
@@ -138,7 +162,7 @@ def rechosen_days(context: Context, plan: TbPlan) -> list[str]:
 
 def _reason(plan: TbPlan, work: Work, catalog: Catalog, force: bool) -> str:
     context, stored, base = work.context, plan.stored, plan.stored.base
-    if stored.change not in ("", MISSING) and not plan.margin_of:
+    if stored.change and not plan.margin_of:
         return stored.change
     if force and (plan.days or plan.dropped or plan.gone or stored.damaged):
         return "forced"
@@ -150,13 +174,13 @@ def _reason(plan: TbPlan, work: Work, catalog: Catalog, force: bool) -> str:
             for identity, granule in granules.items()
             if not stored.sources.get(day, {}).get(sensor, Source()).has_read(identity)
         }
-        return stored.change or f"{len(new)} granules to read"
+        return stored.change or f"{counted(len(new), 'granule')} to read"
     if base is None:
-        return "" if stored.change == MISSING else stored.change
+        return stored.change
     if stored.donors or not (stored.in_cube or stored.aside):
         return "days that were kept apart are to join the cube"
     if days := rechosen_days(context, plan):
-        return f"the settings choose otherwise on {len(days)} days"
+        return f"the settings choose otherwise on {counted(len(days), 'day')}"
     if stored.aside:
         lacking = set(lacking_days(context, catalog, stored, stored.sources))
         waived = work.allow_gone and not lacking.isdisjoint(plan.scope)
@@ -166,16 +190,3 @@ def _reason(plan: TbPlan, work: Work, catalog: Catalog, force: bool) -> str:
     if base.store.manifest.get("margin_only"):
         return "only the margin of another year has been gridded"
     return "" if context.describes(base.store) else "its description changed"
-
-
-def held_back(context: Context, catalog: Catalog, days: list[str], sources: Sources) -> list[str]:
-    """Return those of `days` that have stayed as they were, though they have new granules."""
-    found = []
-    for day in days:
-        if sensor := shown(context.settings, day, sources.get(day, {})):
-            source = sources[day][sensor]
-            failed = {reading.identity for reading in source.readings if not reading.sound}
-            new = (one for one in catalog.on(day).get(sensor, {}) if one not in failed)
-            if not all(map(source.has_read, new)):
-                found.append(day)
-    return found

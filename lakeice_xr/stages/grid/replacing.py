@@ -13,7 +13,7 @@ from lakeice_xr.settings import Settings
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.grid.catalog import Catalog
 from lakeice_xr.stages.grid.rule import is_better_product, lost_inputs
-from lakeice_xr.stages.grid.stored import DAMAGED, MISSING, StoredYear
+from lakeice_xr.stages.grid.stored import DAMAGED, StoredYear
 from lakeice_xr.store.sources import Reading, Source, Sources, Versions
 
 
@@ -46,7 +46,7 @@ def lacking_days(
 
 
 def _region_or_pass_changed(context: Context, stored: StoredYear) -> bool:
-    if stored.change in ("", MISSING, DAMAGED):
+    if stored.change in ("", DAMAGED):
         return False
     cube = context.folder.store("tb", stored.year)
     now = context.domain.pixels_key, context.settings.gridding.overpass

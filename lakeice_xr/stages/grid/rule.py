@@ -91,9 +91,10 @@ def record_after(old: Source, new: Source, replaced: bool, allow_gone: bool) -> 
         idle = [r for r in earlier if r.outcome != "used" or not new.key]
         return new._replace(readings=(*new.readings, *idle))
     known = {reading.identity for reading in old.readings if reading.final}
-    faults = [r for r in new.readings if not r.sound and r.identity not in known]
+    idle = [r for r in new.readings if r.outcome not in ("used", "duplicate")]
+    noted = [reading for reading in idle if reading.identity not in known]
     declined = set(old.declined)
     if all(reading.final for reading in new.readings):
         declined.add(attempt_key((reading.identity for reading in new.readings), allow_gone))
-    readings = (*(reading for reading in old.readings if reading.final), *faults)
+    readings = (*(reading for reading in old.readings if reading.final), *noted)
     return old._replace(readings=readings, declined=tuple(sorted(declined)))

@@ -11,16 +11,13 @@ from typing import NamedTuple
 from lakeice_xr.errors import StoreError
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.grid.rule import gives_way
-from lakeice_xr.store.missing import once_observed
 from lakeice_xr.store.recipes import recipe_change
 from lakeice_xr.store.schema import NewerFormatError, shard_name
 from lakeice_xr.store.shards import block_and_step
 from lakeice_xr.store.sources import Source, Sources, parse_sources, read_sources
 from lakeice_xr.store.year import SOURCES, ReplacedError, YearStore
 
-MISSING, DAMAGED = "its Tb is missing", "its store is damaged"
-#: A day that is known to have had values, from inputs that are not known.
-_UNKNOWN = Source(key="unknown")
+DAMAGED = "its store is damaged"
 
 
 class Part(NamedTuple):
@@ -48,10 +45,12 @@ class StoredYear:
     sources: Sources = field(default_factory=dict)
     """The days of `base` and `donors` together."""
     outgoing: Sources = field(default_factory=dict)
-    """Unless the cube's store is `base`: the days that the cube has, or had before it was lost."""
+    """The days of the cube's store, if that is not `base`."""
     change: str = ""
     """Why the cube's store is not `base`."""
     damaged: list[Path] = field(default_factory=list)
+    other_settings: list[YearStore] = field(default_factory=list)
+    """The stores that are set aside, and were gridded with other settings."""
 
     @property
     def in_cube(self) -> bool:
@@ -71,7 +70,7 @@ class StoredYear:
 
     def known_days(self) -> list[list[Source]]:
         """Return, for each day of the cube that has values, the versions that do."""
-        days = self.sources if self.change in ("", MISSING) else self.outgoing
+        days = self.outgoing if self.change else self.sources
         found = ([source for source in day.values() if source.key] for day in days.values())
         return [sources for sources in found if sources]
 
@@ -94,10 +93,6 @@ class StoredYear:
                 if not mend:
                     raise
                 found._add_damaged(context, path)
-        if (found.change == DAMAGED and not found.outgoing) or not (found.in_cube or found.change):
-            observed = once_observed(context.folder, year)
-            found.outgoing = {day: {sensor: _UNKNOWN} for day, sensor in observed.items()}
-            found.change = found.change or (MISSING if observed else "")
         found._merge()
         return found
 
@@ -107,6 +102,7 @@ class StoredYear:
             return
         change = recipe_change(store, context.recipe, context.needs_land)
         if change and path != self.path:
+            self.other_settings.append(store)
             return
         store.check(deep)
         part = Part(store, read_sources(store))

@@ -191,7 +191,7 @@ class Stream:
                 days[day] = {sensor: granules for sensor, granules in come.items() if granules}
         later = self._waiting.intersection(plan.days)
         now = {*batch.days, *(() if later else plan.dropped.keys() - plan.days)} - self.failed_days
-        dropped = {day: sensor for day, sensor in plan.dropped.items() if day in now}
+        dropped = {day: sensors for day, sensors in plan.dropped.items() if day in now}
         return replace(plan, days=days, dropped=dropped, later=later)
 
     def _on_disk(self, granules: Granules, batch: Batch) -> Granules:

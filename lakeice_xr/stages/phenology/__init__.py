@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from functools import partial
 
 from lakeice_xr.errors import LakeIceError
+from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.job import DONE, Step, Verdict
 from lakeice_xr.stages.phenology.tasks import phenology_job, phenology_verdict, require_states
 from lakeice_xr.stages.retrieve import following, require_ice
 from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, verify_files
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
+from lakeice_xr.store.missing import years_without_tb
 
 _FILES, _BYTES_PER_PIXEL_YEAR = 4, 12.0
 
@@ -27,6 +29,17 @@ class Phenology(Stage):
     def check(self) -> None:
         for year in self.folder.years("ice") or self.work.years:
             require_ice(self.work, year)
+        folder = self.folder
+        unknown_tables = any(folder.phenology.glob("*.csv")) and not (
+            self.work.force or folder.receipt_path(self.name).exists()
+        )
+        if unknown_tables and (
+            lost := set(years_without_tb(folder, self.context.tb_folder)) - set(folder.years("ice"))
+        ):
+            raise LakeIceError(
+                f"the tables in {folder.phenology} hold dates of {describe_years(sorted(lost))}, "
+                "whose Tb is missing. Restore it, or move the tables to a safe place."
+            )
 
     def steps(self, locks: Locks, earlier: list[Step]) -> list[Step]:
         if self.work.stages != (self.name,) and not self._is_due(locks):

@@ -16,13 +16,14 @@ from lakeice_xr.stages.retrieve.tasks import (
     outlived_its_tb,
     retrieve_job,
     retrieve_verdict,
+    shrinkage,
     tb_fault,
 )
 from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, store_estimate, verify_stores
 from lakeice_xr.store import draft
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
-from lakeice_xr.store.missing import how_to_restore
+from lakeice_xr.store.missing import how_to_restore, lost_days
 from lakeice_xr.store.schema import FIRST_VARIABLES
 from lakeice_xr.variables import VARIABLES
 
@@ -52,16 +53,31 @@ class Retrieve(Stage):
                         f"cannot retrieve {year}: the gridding of {other} is unfinished. "
                         f"Run {self.context.command('grid', other)} first."
                     )
-            if not self._rests(year) and (fault := tb_fault(self.context, year, window)):
+            if fault := self._fault(year):
                 raise LakeIceError(f"cannot retrieve {year}: {fault}")
 
     def _rests(self, year: int) -> bool:
-        """Tell whether a year has no Tb, and needs none."""
-        if year in self.context.tb_folder.years("tb"):
-            return False
+        """Tell whether a year lacks its Tb, or part of it, and is to be left as it is."""
+        gridded = year in self.context.tb_folder.years("tb")
         if year not in self.years():
-            return self._grid.runs  # nothing of it could be gridded
-        return not self.work.force and outlived_its_tb(self.context, year)
+            return self._grid.runs and not gridded  # nothing of it could be gridded
+        if self.work.force or (gridded and (self.work.allow_gone or not self._lost(year))):
+            return False
+        return outlived_its_tb(self.context, year)
+
+    def _lost(self, year: int) -> bool:
+        return bool(lost_days(self.folder, self.context.tb_folder, year))
+
+    def _fault(self, year: int) -> str:
+        """Say why a year cannot be brought up to date; empty if it can, or needs no work."""
+        if self._rests(year):
+            return ""
+        context, window = self.context, open_window(self.context, year)
+        if (fault := tb_fault(context, year, window)) or self.work.allow_gone:
+            return fault
+        if not self.work.force and retrieve_verdict(context, year) == DONE:
+            return ""
+        return shrinkage(context, year, window)
 
     def steps(self, locks: Locks, earlier: list[Step]) -> list[Step]:
         gridded = (step.margin_of or step.year for step in earlier)
@@ -75,18 +91,21 @@ class Retrieve(Stage):
 
     def _job(self, year: int) -> Job | None:
         """A year whose Tb is not to be had fails the command, but holds up no other year."""
-        if self._rests(year):
-            return None
-        if fault := tb_fault(self.context, year, open_window(self.context, year)):
+        if fault := self._fault(year):
+            if self._grid.unreplaced & {year - 1, year, year + 1}:
+                fault = "it waits for the Tb that could not be gridded anew."
             self.work.failures.append(f"{year} was not retrieved: {fault}")
+        if fault or self._rests(year):
             return None
-        return retrieve_job(self.context, year, self.work.force)
+        return retrieve_job(self.context, year, self.work.force or self._lost(year))
 
     def _refresh(self, year: int, locks: Locks) -> Job | None:
         context, ice = self.context, self.folder.store("ice", year)
         if ice is None or not (reason := outdated_data(context, ice)):
             return None
-        if outdated_settings(context, ice) or tb_fault(context, year, open_window(context, year)):
+        window = open_window(context, year)
+        faults = tb_fault(context, year, window), shrinkage(context, year, window)
+        if outdated_settings(context, ice) or any(faults):
             self.work.notes.append(
                 f"{year} is stale ({reason}): run {context.command('run', year)}."
             )
@@ -146,8 +165,8 @@ def require_ice(work: Work, year: int) -> None:
         remedy = f"Run {context.command('retrieve', year)} first."
         if context.imported:
             remedy = "Run `lakeice import` first."
-        elif year not in context.tb_folder.years("tb"):
-            remedy = f"Its Tb is missing from the cube. {how_to_restore(context.folder)}"
+        elif lost_days(context.folder, context.tb_folder, year):
+            remedy = f"Its Tb is missing from the cube. {how_to_restore(context.tb_folder)}"
         raise LakeIceError(f"the ice states of {year} cannot be used: {fault}. {remedy}")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -10,17 +11,17 @@ from typing import Any, cast
 import numpy as np
 
 from lakeice_xr.arrays import Array
-from lakeice_xr.errors import LakeIceError
+from lakeice_xr.errors import LakeIceError, StoreError
 from lakeice_xr.kernels.numbers import Numbers
 from lakeice_xr.science.calendar import mapped_days, year_days, years_of
-from lakeice_xr.settings import RetrievalSettings
+from lakeice_xr.settings import RetrievalSettings, describe_years
 from lakeice_xr.settings.science import numbers_of, recipe_of
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.job import DONE, PARTIAL, Job, Verdict, task
 from lakeice_xr.store.documents import Recipe
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.ice import commit_ice, stage_levels, stage_states
-from lakeice_xr.store.missing import how_to_restore
+from lakeice_xr.store.missing import how_to_restore, lost_days
 from lakeice_xr.store.recipes import changes, gridding_change, recipe_change
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.shards import BLOCK_DAYS
@@ -41,7 +42,7 @@ def open_window(context: Context, year: int) -> Window:
 def tb_fault(context: Context, year: int, window: Window) -> str:
     """Say why the cached Tb cannot serve a year's retrieval, and what to do; empty if it can."""
     if year not in window.stores and year in context.folder.years("ice"):
-        return f"its Tb is missing from the cube. {how_to_restore(context.folder)}"
+        return f"its Tb is missing from the cube. {how_to_restore(context.tb_folder)}"
     faults = [_store_fault(context, window, store) for store in window.stores.values()]
     faults.append("" if year in window.stores else f"{year} has not been gridded")
     fault = next(filter(None, faults), "")
@@ -58,6 +59,26 @@ def _store_fault(context: Context, window: Window, store: YearStore) -> str:
         if context.settings.choose(day, [shown or "", *store.hidden.get(day, ())]) != shown:
             return f"the settings now choose other days or sensors of {store.year}"
     return ""
+
+
+def shrinkage(context: Context, year: int, window: Window) -> str:
+    """Say so if a retrieval would replace results with ones that lack some of their Tb."""
+    folder = context.folder
+    lost = [year] if lost_days(folder, context.tb_folder, year) else []
+    with suppress(StoreError):  # damaged states are worth nothing
+        ice, now = folder.store("ice", year), window.fingerprints()
+        for other, key in ice.recipe["tb"].items() if ice else ():
+            days = lost_days(folder, context.tb_folder, int(other)) if now.get(other) != key else []
+            deleted = int(other) in years_of(window.days) and int(other) not in window.stores
+            if deleted or any(map(window.holds, days)):
+                lost.append(int(other))
+    if not lost:
+        return ""
+    return (
+        f"its results were made from Tb of {describe_years(sorted(set(lost)))} that is missing "
+        f"from the cube, so they stay as they are. {how_to_restore(context.tb_folder)} To make "
+        f"them from the days that are left: `lakeice run {folder.path} --years {year} --allow-gone`"
+    )
 
 
 def outdated_data(context: Context, ice: YearStore) -> str:
