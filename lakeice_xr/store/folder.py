@@ -132,9 +132,9 @@ class Folder:
         return self.path / "cache" / "tb" / "aside"
 
     @property
-    def retired(self) -> Path:
+    def discarded(self) -> Path:
         """Where a Tb store is left that was damaged, or had days deleted. Nothing reads it."""
-        return self.path / "cache" / "tb" / "retired"
+        return self.path / "cache" / "tb" / "discarded"
 
     def aside_stores(self, year: int | None = None) -> list[Path]:
         """Return the places of the Tb stores that are outside the cube, of one year or of all.

@@ -26,7 +26,11 @@ def describe_sizes(context: Context, days: int, without_granules: int) -> list[s
         ("cache/tb", cube, f"The Tb cube. {tb}"),
         ("cache/margins", [cache / "margins"], f"Tb that has yet to join the cube. {_PRECIOUS}"),
         ("cache/tb/aside", [folder.aside], "Tb of other settings. It may be the only copy."),
-        ("cache/tb/retired", [folder.retired], "Tb that was damaged or deleted. Nothing uses it."),
+        (
+            "cache/tb/discarded",
+            [folder.discarded],
+            "Tb that was damaged or deleted. Nothing uses it.",
+        ),
         ("cache/domains", [cache / "domains"], f"The lake mask of the stores. {_PRECIOUS}"),
         ("cache/ice", [cache / "ice", folder.ice_dates], f"The ice states. {states}"),
         ("geotiff", [folder.geotiff], f"The daily maps. {derived}"),
@@ -37,5 +41,5 @@ def describe_sizes(context: Context, days: int, without_granules: int) -> list[s
         ("logs", [folder.path / "logs"], "The workers' logs. They may be deleted."),
     ]
     sizes = ((name, sum(map(size_below, paths)), text) for name, paths, text in parts)
-    lines = [f"{name:<17}{decimal(size):>9}  {text}" for name, size, text in sizes if size]
+    lines = [f"{name:<19}{decimal(size):>9}  {text}" for name, size, text in sizes if size]
     return [*lines, f"`lakeice clean {folder.path}` frees what can be made again from the cube."]

@@ -79,8 +79,8 @@ def test_days_are_lost_only_when_asked_in_so_many_words(out, source):
     assert "DELETES the Tb of 2014-01-05" in str(run(out, dry_run=True, **asked))
     assert "the Tb of 2014-01-05 was deleted" in str(run(out, **asked))
     assert tb_of(out).count() == 61 and np.isnan(tb_of(out)["2014-01-05"])
-    [retired] = out.glob("cache/tb/retired/*/2014.zarr")
-    assert xr.open_zarr(retired, chunks=None).tb[:, ROW, COL].count() == 31
+    [discarded] = out.glob("cache/tb/discarded/*/2014.zarr")
+    assert xr.open_zarr(discarded, chunks=None).tb[:, ROW, COL].count() == 31
     assert "missing" not in str(run(out))
 
 

@@ -52,11 +52,11 @@ def commit(work: Work, catalog: Catalog, plan: TbPlan, blocks: Blocks, staging: 
     )
 
     for path in set(stored.damaged) - {stored.path}:
-        _retire(work, path, staging, f"A damaged Tb store of {plan.year} was taken out of use.")
+        _discard(work, path, staging, f"A damaged Tb store of {plan.year} was taken out of use.")
     if lost := _given_up(plan, sources):
         what = f"As asked, the Tb of {span(lost)} was deleted or made from fewer granules."
         was = stored.base.store.path if stored.base else stored.donors[0].store.path
-        _retire(work, was, staging, what)
+        _discard(work, was, staging, what)
     if stored.change and not lacking:
         _keep_outgoing(work, catalog, stored, sources, staging)
     draft.install(assembled, target)
@@ -86,7 +86,7 @@ def _keep_outgoing(
     precious = worth_keeping(catalog, stored.outgoing, sources)
     if stored.change == DAMAGED:
         if precious or not stored.outgoing:
-            _retire(work, stored.path, staging, f"The damaged Tb of {stored.year} was replaced.")
+            _discard(work, stored.path, staging, f"The damaged Tb of {stored.year} was replaced.")
     elif precious:
         draft.copy(stored.path, staging, kept := _new_place(work.context.folder, stored.year))
         work.notes.append(
@@ -95,9 +95,9 @@ def _keep_outgoing(
         )
 
 
-def _retire(work: Work, path: Path, staging: Path, why: str) -> None:
+def _discard(work: Work, path: Path, staging: Path, why: str) -> None:
     """Keep a copy of a store where nothing reads it, and say so."""
-    kept = work.context.folder.retired / uuid.uuid4().hex[:8] / path.name
+    kept = work.context.folder.discarded / uuid.uuid4().hex[:8] / path.name
     draft.copy(path, staging, kept)
     work.notes.append(f"{why} The store as it was is kept in {kept}.")
 
