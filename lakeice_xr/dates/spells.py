@@ -63,6 +63,27 @@ def read_codes(
                         s[day] = NOT_RETRIEVED if s[day] < GAP else s[day]
 
 
+@helper
+def _held_days(s: Array, max_gap: int, held: Array) -> int:
+    """List the days that have a state or lie in a short gap after one, and return their number.
+
+    A row of `held` is the day, the last day with a state, and the next one (-1 without).
+    """
+    count, last = 0, -1
+    for stop in range(s.size + 1):
+        ended = stop == s.size or s[stop] == AFTER_RECORD
+        if not ended and s[stop] >= GAP:
+            continue
+        if last >= 0:
+            for day in range(last, stop if stop - last - 1 <= max_gap else last + 1):
+                held[count, 0], held[count, 1], held[count, 2] = day, last, -1 if ended else stop
+                count += 1
+        if ended:
+            break
+        last = stop
+    return count
+
+
 @kernel
 def count_cover(
     state: Array, sure: Array, lake: Array, weight: Array, max_gap: int, counts: Array
@@ -72,32 +93,24 @@ def count_cover(
     Its rows are of the pixels that are ice, known, observed, assumed, ice but not `sure`, and water
     but not sure. `weight` (pixel, 2) holds before New Year and after, and 0 leaves a pixel out.
     """
-    n = state.shape[1]
+    held = np.empty((state.shape[1], 3), np.int64)
     for pixel in range(len(state)):
         if not (weight[pixel, 0] or weight[pixel, 1]):
             continue
-        s, at, last = state[pixel], lake[pixel], -1
-        for day in range(n + 1):
-            ended = day == n or s[day] == AFTER_RECORD
-            if not ended and s[day] >= GAP:
-                continue
-            if last >= 0:
-                ice = s[last] & ICE
-                # An unobserved day is sure only between two sure days of the same state.
-                bridged = not ended and sure[pixel, day] and s[day] & ICE == ice
-                for held in range(last, day if day - last - 1 <= max_gap else last + 1):
-                    share = weight[pixel, int(held >= NEW_YEAR)]
-                    counts[0, at, held] += share * ice
-                    counts[1, at, held] += share
-                    if s[last] & ASSUMED:
-                        counts[3, at, held] += share
-                    elif held == last:
-                        counts[2, at, held] += share
-                    if not (sure[pixel, last] and (held == last or bridged)):
-                        counts[4 if ice else 5, at, held] += share
-            if ended:
-                break
-            last = day
+        s, at = state[pixel], lake[pixel]
+        for i in range(_held_days(s, max_gap, held)):
+            day, last, following = held[i, 0], held[i, 1], held[i, 2]
+            share, ice = weight[pixel, int(day >= NEW_YEAR)], s[last] & ICE
+            counts[0, at, day] += share * ice
+            counts[1, at, day] += share
+            if s[last] & ASSUMED:
+                counts[3, at, day] += share
+            elif day == last:
+                counts[2, at, day] += share
+            # An unobserved day is sure only between two sure days of the same state.
+            bridged = following >= 0 and sure[pixel, following] and s[following] & ICE == ice
+            if not (sure[pixel, last] and (day == last or bridged)):
+                counts[4 if ice else 5, at, day] += share
 
 
 @kernel
@@ -115,28 +128,21 @@ def add_concentration(
 
     A day in a short gap has a concentration of its own. No state is assumed.
     """
-    n = state.shape[1]
+    held = np.empty((state.shape[1], 3), np.int64)
     for pixel in range(len(state)):
         if not (weight[pixel, 0] or weight[pixel, 1]):
             continue
-        s, at, last = state[pixel], lake[pixel], -1
-        for day in range(n + 1):
-            ended = day == n or s[day] == AFTER_RECORD
-            if not ended and s[day] >= GAP:
+        at = lake[pixel]
+        for i in range(_held_days(state[pixel], max_gap, held)):
+            day, last = held[i, 0], held[i, 1]
+            share, ice = weight[pixel, int(day >= NEW_YEAR)], concentration[pixel, day]
+            if np.isnan(ice):
                 continue
-            if last >= 0:
-                for held in range(last, day if day - last - 1 <= max_gap else last + 1):
-                    share, ice = weight[pixel, int(held >= NEW_YEAR)], concentration[pixel, held]
-                    if np.isnan(ice):
-                        continue
-                    counts[0, at, held] += share * ice
-                    counts[1, at, held] += share
-                    counts[2, at, held] += share * (held == last)
-                    counts[4, at, held] += share * ice * (probability[pixel, held] < sure)
-                    counts[5, at, held] += share * (1 - ice) * (probability[pixel, held] > 1 - sure)
-            if ended:
-                break
-            last = day
+            counts[0, at, day] += share * ice
+            counts[1, at, day] += share
+            counts[2, at, day] += share * (day == last)
+            counts[4, at, day] += share * ice * (probability[pixel, day] < sure)
+            counts[5, at, day] += share * (1 - ice) * (probability[pixel, day] > 1 - sure)
 
 
 @kernel
