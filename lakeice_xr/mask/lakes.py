@@ -74,13 +74,14 @@ def lake_table(mask: Mask, search: str | None = None) -> pd.DataFrame:
     row, col = np.divmod(mask.cells, GRID.size)
     off_centre = np.hypot(*(v - (np.bincount(lake, v) / pixels)[lake] for v in (row, col)))
     order = np.lexsort((off_centre, 100 - mask.water_percent, lake))
-    lon, lat = GRID.lonlat(mask.cells[order[np.cumsum(pixels) - pixels]])
+    middles = mask.cells[order[np.cumsum(pixels) - pixels]]
+    lon, lat = GRID.lonlat(middles)
     table = pd.DataFrame(
         {
             "lake_id": ids,
             "name": [mask.names.get(id_, "") for id_ in ids.tolist()],
             "pixels": pixels,
-            "area_km2": np.bincount(lake, mask.water_percent) * (GRID.cell_m / 1000) ** 2 / 100,
+            "area_km2": mask.lake_km2(middles),
             "lat": lat.round(3),
             "lon": lon.round(3),
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -42,6 +43,9 @@ class Mask:
 
     def lake_km2(self, cells: ArrayLike) -> NDArray[np.float64]:
         """Return the area of water of the whole lake that each of these lake cells belongs to."""
+        return self._lake_km2[np.searchsorted(self.cells, cells)]
+
+    @cached_property
+    def _lake_km2(self) -> NDArray[np.float64]:
         lake = np.unique(self.lake_id, return_inverse=True)[1]
-        area = np.bincount(lake, self.water_percent) * (GRID.cell_m / 1000) ** 2 / 100
-        return area[lake[np.searchsorted(self.cells, cells)]]
+        return np.bincount(lake, self.water_percent)[lake] * (GRID.cell_m / 1000) ** 2 / 100

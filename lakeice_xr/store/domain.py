@@ -42,6 +42,10 @@ class Domain:
         return self.mask.lake_id[self.selected]  # type: ignore[no-any-return]
 
     @cached_property
+    def lake_km2(self) -> Array:
+        return self.mask.lake_km2(self.cells)
+
+    @cached_property
     def lonlat(self) -> tuple[Array, Array]:
         return GRID.lonlat(self.cells)
 

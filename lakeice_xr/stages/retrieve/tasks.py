@@ -187,7 +187,7 @@ def _retrieve_chunk(
         {"time": days.astype("datetime64[s]"), "sensor": ("time", sensors)},
     )
     tb, mixture = (cube["tb"], None) if "tb" in cube else (cube["tb_lake"], cube)
-    known = (*domain.lonlat[::-1], domain.water_percent, domain.mask.lake_km2(domain.cells))
+    known = (*domain.lonlat[::-1], domain.water_percent, domain.lake_km2)
     place = Place(*(xr.DataArray(values[pixels], dims="pixel") for values in known))
     result = retrieve_year(tb, year, settings, place, mixture, numbers=numbers)
     return {str(name): VARIABLES[str(name)].pack(found.values) for name, found in result.items()}
