@@ -17,7 +17,7 @@ from lakeice_xr.kernels.lanes import LANES, load, spread, store, total
 
 FAIR, STORM = range(2)
 #: Rows of `Model.surfaces`.
-CONCENTRATION, IS_ICE, IS_WATER, START = range(4)
+CONCENTRATION, IS_ICE, IS_WATER, IS_PARTIAL, START = range(5)
 #: The result has the first two of those rows, and then the probability of water in fair weather.
 FAIR_WATER = 2
 
@@ -75,23 +75,24 @@ def posterior(
     observation: Array,
     kind_of_day: Array,
     season: Array,
-    storm_starts: float,
+    shore_ice: Array,
+    storm_starts: Array,
     storm_lasts: float,
     out: Array,
 ) -> None:
     """Fill `out` (3, day) with the concentration, and the probabilities of ice and of fair water.
 
     `observation` and `kind_of_day` index the model's tables. `season`, from 0 to 1, scales each
-    day's chance that open water takes on any ice.
+    day's chance that open water takes on any ice. `shore_ice` is added to each day's partial ice.
     """
     surfaces, densities, changes, _ = model
     forward, now = np.empty((season.size, 2, LANES), np.float32), np.empty((2, LANES), np.float32)
     water = load(surfaces, IS_WATER)
-    starts, not_starts = spread(storm_starts), spread(1 - storm_starts)
     lasts, not_lasts = spread(storm_lasts), spread(1 - storm_lasts)
 
     fair, storm = load(surfaces, START), spread(0)
     for day in range(season.size):
+        starts, not_starts = spread(storm_starts[day]), spread(1 - storm_starts[day])
         store(now, FAIR, fair * not_starts + storm * not_lasts)
         store(now, STORM, fair * starts + storm * lasts)
         # Out of season, most of the open water is held back from the day's changes.
@@ -110,7 +111,8 @@ def posterior(
         in_fair = load(forward, 2 * day + FAIR) * fair
         both = in_fair + load(forward, 2 * day + STORM) * storm
         scale = spread(1 / total(both))
-        out[CONCENTRATION, day] = total(both * scale * load(surfaces, CONCENTRATION))
+        ice = load(surfaces, CONCENTRATION) + load(surfaces, IS_PARTIAL) * spread(shore_ice[day])
+        out[CONCENTRATION, day] = total(both * scale * ice)
         out[IS_ICE, day] = total(both * scale * load(surfaces, IS_ICE))
         out[FAIR_WATER, day] = total(in_fair * scale * water)
         store(now, FAIR, fair * scale * load(densities, 2 * observation[day] + FAIR))
@@ -119,4 +121,5 @@ def posterior(
         held = water * spread(1 - season[day])
         free = spread(1) + water * spread(-1) + water * spread(season[day])
         a, b = a * free + held * spread(now[FAIR, 0]), b * free + held * spread(now[STORM, 0])
+        starts, not_starts = spread(storm_starts[day]), spread(1 - storm_starts[day])
         fair, storm = a * not_starts + b * starts, a * not_lasts + b * lasts

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-REVISION = 2
+REVISION = 3
 
 
 class Numbers(NamedTuple):
@@ -31,6 +31,9 @@ class Numbers(NamedTuple):
     land_noise_k: float = 5.7
     # Patchy snow on the land darkens a narrow lake all winter, by up to this many times its noise.
     snowed_noises: float = 1.5
+    # The deepest snow adds this many. A day beside land under such snow tells nothing of the water.
+    deep_snow_noises: float = 1.5
+    deep_snow_land_k: float = 225.0
 
     # The air. An opacity is the share of the surface's Tb that cloud replaces with its own.
     air_tb_k: float = 262.0
@@ -93,6 +96,8 @@ class Numbers(NamedTuple):
     fastens_per_day: float = 0.015
     fast_ice_wanders_per_day: float = 0.012
     thaws_per_day: float = 0.09
+    # A thaw soaks that snow, which then is bright however dark it was.
+    soaks_per_day: float = 0.05
     # The rate of whatever the rules do not foresee, such as a break-up in hard frost.
     seldom_per_day: float = 1e-4
 
@@ -106,6 +111,13 @@ class Numbers(NamedTuple):
     small_lake_share: float = 0.3
     # A wide footprint averages over much ice, so it changes this much as often and as abruptly.
     wide_footprint_share: float = 0.44
+    # It also meets this many times as many storms.
+    wide_footprint_storms: float = 1.5
+    # Partial ice hugs the shore, and a wide footprint reaches out past it. So a pixel has this much
+    # more ice than its footprint, if that has at most this share of water. With more than half a
+    # step of the concentration, the probability of ice would have to change too.
+    shore_ice: float = 0.1
+    shore_share: float = 0.8
 
     # Break-up season: when it starts at 40 N, its delay northward, and how long it takes to set in.
     spring_start_day: float = 50

@@ -72,6 +72,17 @@ def _smallness(lake_km2: float, share: float, c: Any) -> float:
 
 
 @helper
+def _shore_ice(tb: Array, share: Array, wide: Array, c: Any) -> Array:
+    """Return how much more partial ice the pixel has than its footprint, on each day."""
+    days = land = 0.0
+    for day in range(tb.size):
+        if wide[day] and tb[day] > 0:
+            days, land = days + 1, land + 1 - share[day]
+    near_shore = classes.clipped(land / max(days, 1) / (1 - c.shore_share), 0.0, 1.0)
+    return wide * float(c.shore_ice * near_shore)
+
+
+@helper
 def _estimate(
     tb: Array,
     share: Array,
@@ -101,7 +112,9 @@ def _estimate(
                 days, shares = days + 1, shares + share[day]
     small = _smallness(lake_km2, shares / days, c)
     kinds = _kinds_of_day(season_land, calendar, latitude, small, c)
-    storms = c.storms_per_year / 365, 1 - 1 / c.storm_days
+    shore = _shore_ice(tb, share, calendar[WIDE], c)
+    starts = c.storms_per_year / 365 * (1 + calendar[WIDE] * (c.wide_footprint_storms - 1))
+    lasts = 1 - 1 / c.storm_days
 
     seen = np.full(n, classes.UNOBSERVED)
     for again in (True, False):
@@ -114,7 +127,7 @@ def _estimate(
                 today = land[day] if land[day] > c.least_land_k else season_land[day]
                 seen[day] = classes.observation(today, noise[day], c.water_tb_k + scaled)
                 clear[day] = model.clear[seen[day]]
-        hmm.posterior(model, seen, kinds, calendar[AUTUMN], storms[0], storms[1], found)
+        hmm.posterior(model, seen, kinds, calendar[AUTUMN], shore, starts, lasts, found)
         for k in range(references.size if again else 0):
             own = np.where(sensor == k, tb, np.nan)
             refit(own, level, noise, season_land, clear, found[hmm.FAIR_WATER], c)

@@ -74,8 +74,13 @@ def first_guess(tb: Array, land: Array, reference: float, c: Any) -> float:
     dried = np.empty(tb.size)
     for day in range(tb.size):
         dried[day] = tb[day] - humid_air(land[day], c)
+        if land[day] <= c.deep_snow_land_k:
+            dried[day] = np.nan
     if not np.isnan(reference):
-        return min(reference, _low(dried, tb < reference + c.near_reference_k, c)[0])
+        near = tb < reference + c.near_reference_k
+        level, count = _low(dried, near, c)
+        if 2 * count > np.count_nonzero(near):  # or else the reference is ice under deep snow
+            return min(reference, level)
     likely = (tb < c.sure_water_k) | ((land > c.summer_land_k) & (tb < c.dry_bed_k))
     level, count = _low(dried, likely, c)
     return level if count >= c.enough_days else c.water_tb_k  # type: ignore[no-any-return]
@@ -106,5 +111,5 @@ def refit(
                 square = min((tb[day] - level[day]) ** 2 / noise[day], c.outlier_sigmas**2)
                 days, squares = days + fair[day], squares + fair[day] * square
     for day in range(tb.size):
-        if tb[day] > 0:
+        if tb[day] > 0 and land[day] > c.deep_snow_land_k:
             noise[day] *= squares / days

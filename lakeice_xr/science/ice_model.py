@@ -46,7 +46,8 @@ def model(c: Numbers) -> Model:
     """Tabulate the model."""
     full = (CONCENTRATION == 1) / np.count_nonzero(CONCENTRATION == 1)
     start = c.start_ice * full + (1 - c.start_ice) * WATER
-    surfaces = np.array([CONCENTRATION, CONCENTRATION > 0.5, WATER, start])
+    partial = (CONCENTRATION > 0) & (CONCENTRATION < 1)
+    surfaces = np.array([CONCENTRATION, CONCENTRATION > 0.5, WATER, partial, start])
     density, cloudless = _densities(c)
     with_unobserved = np.concatenate([density, np.ones_like(density[:1])])
     changes = _changes(c).astype(np.float32)
@@ -95,7 +96,9 @@ def _densities(c: Numbers) -> tuple[Array, Array]:
         # Each case is dry or wet ice under one sky.
         mean = (surface + opacity * (c.air_tb_k - surface)).reshape(-1, LANES).astype("f4")
         weights = np.hstack([(1 - wet) * chance, wet * chance]).astype("f4")
-        darkened = (c.snowed_noises * cold * noise * snowed).astype("f4")[:, None, None]
+        deep = _ramp(land, c.deep_snow_land_k, c.deep_frost_land_k)
+        noises = c.snowed_noises * cold + c.deep_snow_noises * deep
+        darkened = (noises * noise * snowed).astype("f4")[:, None, None]
         cases = _student(tb[..., None, None] + darkened - mean, scale[:, None, None])
         density.append(weights @ cases + np.float32(c.stray_per_k))
     cloudless = (1 - c.cloud_share) * _student(tb - c.water_tb_k, noise)
@@ -127,6 +130,7 @@ def _changes(c: Numbers) -> Array:
     up = (1 - whole) * up + whole * _shares(up * (CONCENTRATION == 1))
 
     freezes = c.freezes_per_day * frost * (1 + small * (c.small_lake_freezes - 1))
+    freezes *= pace ** (1 - small)  # a small lake freezes all at once under any footprint
     grows = frost * (c.drifts_per_day + c.grows_per_day * (1 - spring))
     shrinks = c.drifts_per_day * unlocked + c.melts_per_day * thaw
     hurry = pace * (1 + small * (c.small_lake_changes - 1))
@@ -136,6 +140,7 @@ def _changes(c: Numbers) -> Array:
     fastens = c.fastens_per_day * pace * _shares(_nearest_among(FAST, alike))
 
     empty, full, pack, fast = before == 0, before == 1, PACK[:, None], FAST[:, None]
+    brightest = FAST & (SHADE == _FAST_SHADES - 1)
     rates = (
         empty * freezes * up
         + (empty & pack) * (returns * up + (c.leaves_per_day + c.melts_per_day * thaw) * WATER)
@@ -144,6 +149,7 @@ def _changes(c: Numbers) -> Array:
         + full * thaws * ((1 - whole) * down + whole * WATER)
         + (pack & PACK & (step == 0) & (shade + 1 == SHADE)) * brightens
         + (fast & FAST & (np.abs(SHADE - shade) == 1)) * c.fast_ice_wanders_per_day
+        + (fast & brightest & (shade < SHADE)) * c.soaks_per_day * thaw
     )
     stays = np.exp(-rates.sum(axis=-1, keepdims=True))
     return (1 - stays) * _shares(rates) + stays * np.eye(LANES) + _LEAST_CHANCE  # type: ignore[no-any-return]

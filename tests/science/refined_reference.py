@@ -81,7 +81,8 @@ def changes(land, spring, small, wide):
         up, to_full, down = destinations(old, pace)
         up, rates = between(whole, up, to_full), np.zeros(len(SURFACES))
         if old.ice == 0:
-            rates += up * c.freezes_per_day * frost * between(small, 1, c.small_lake_freezes)
+            often = between(small, 1, c.small_lake_freezes) * pace ** (1 - small)
+            rates += up * c.freezes_per_day * frost * often
         elif old.ice == 1:
             rates += (c.thaws_per_day * thaw + c.seldom_per_day) * between(whole, down, water)
         else:
@@ -102,6 +103,8 @@ def changes(land, spring, small, wide):
         for new in FAST if old.kind == "fast" else ():
             if abs(new.shade - old.shade) == 1:
                 rates += c.fast_ice_wanders_per_day * shares({new: 1})
+            if new == FAST[-1] != old:
+                rates += c.soaks_per_day * thaw * shares({new: 1})
         stays = np.exp(-rates.sum())
         rows.append(between(stays, rates / (rates.sum() or 1), shares({old: 1})) + 1e-12)
     return np.array(rows)
@@ -115,13 +118,13 @@ def transitions(land, doy, wide, latitude, small):
     )
     start = c.spring_start_day + c.spring_days_per_degree * max(latitude - 40, 0)
     spring = np.minimum(doy - start, 2 * (c.summer_end_day - doy)) / c.spring_onset_days
-    starts, ends = c.storms_per_year / 365, 1 / c.storm_days
-    weather, matrices = [[1 - starts, starts], [ends, 1 - ends]], []
+    ends, matrices = 1 / c.storm_days, []
     kinds = rounded(land, 195, 280, 5), rounded(spring, 0, 1, 0.5), wide
     for autumn, cold, late, broad in zip(np.exp(np.interp(doy, *seasons)), *kinds, strict=True):
         surface = changes(cold, late, rounded(small, 0, 1, 0.25), broad).copy()
         surface[0] = between(autumn, shares({WATER: 1}), surface[0])
-        matrices.append(np.kron(weather, surface))
+        starts = c.storms_per_year / 365 * (c.wide_footprint_storms if broad else 1)
+        matrices.append(np.kron([[1 - starts, starts], [ends, 1 - ends]], surface))
     return matrices
 
 
@@ -131,6 +134,7 @@ def densities(tb, variance, land):
     noise, land = 2.5 * 1.25 ** steps[:, None], rounded(land, 195, 280, 5)[:, None]
     tb = rounded(tb, 70, 300, 2)[:, None].clip(c.water_tb_k - 2 * noise, c.wet_snow_tb_k + noise)
     cold = ramp(land, c.frost_land_k, c.cold_land_k)
+    deep = ramp(land, c.deep_snow_land_k, c.deep_frost_land_k)
     wet = c.wet_share * ramp(land, c.dry_snow_land_k, c.wet_snow_land_k)
     dry = np.array([surface.tb for surface in SURFACES])
     snowed = np.array([(surface.kind == "fast") * (1 - surface.shade / 6) for surface in SURFACES])
@@ -140,7 +144,7 @@ def densities(tb, variance, land):
         both = []
         for ice in (dry, np.minimum(dry + c.wetting_k, c.wet_snow_tb_k)):
             mean = between(opacity, between(ICE, c.water_tb_k, ice), c.air_tb_k)
-            mean = mean - c.snowed_noises * cold * noise * snowed
+            mean = mean - (c.snowed_noises * cold + c.deep_snow_noises * deep) * noise * snowed
             both.append(stats.t.pdf(tb, 7, mean, np.hypot(noise, ICE * c.ice_spread_k)))
         return between(wet, *both)
 
@@ -207,14 +211,16 @@ def retrieve_year(table, year, s, latitude, lake_km2):
     level = c.humid_air_k * warmth.clip(0, c.most_humid)
     dried, noise = y - level, c.noise_k**2 + (c.land_noise_k * (1 - f) / f) ** 2
     groups = [(sensor == name) & ~np.isnan(y) for name in set(sensor[~np.isnan(y)])]
+    telling = season > c.deep_snow_land_k
     for its in groups:
         series = pd.Series(np.where(its, y, np.nan).astype("f4").astype(float).round(4), days)
         water = reference.retrieve_year(series, year, s)[1][1]
-        if water <= c.warmest_water_k and (its & own).any():
-            level[its] += min(water, low(dried[its & (y < water + c.near_reference_k)]))
+        near = its & (y < water + c.near_reference_k)
+        if water <= c.warmest_water_k and (its & own).any() and telling[near].mean() > 0.5:
+            level[its] += min(water, low(dried[near & telling]))
         else:
             summer = (season > c.summer_land_k) & (y < c.dry_bed_k)
-            likely = its & ((y < c.sure_water_k) | summer)
+            likely = its & telling & ((y < c.sure_water_k) | summer)
             level[its] += low(dried[likely]) if likely.sum() >= c.enough_days else c.water_tb_k
 
     small = ramp(f[~np.isnan(y)].mean(), 1, c.small_lake_share)
@@ -238,9 +244,12 @@ def retrieve_year(table, year, s, latitude, lake_km2):
         level[its] += line @ np.linalg.solve(weighted @ line + prior, weighted @ (y - level)[its])
         under = its & (y < level)
         squares = [*((y - level)[under] ** 2 / noise[under]).clip(max=c.outlier_sigmas**2), 1]
-        noise[its] *= np.average(squares, weights=[*fair[under], c.noise_prior_days])
+        noise[its & telling] *= np.average(squares, weights=[*fair[under], c.noise_prior_days])
     states = decide()[0].reshape(days.size, 2, -1).sum(1) * (latitude >= s.min_latitude)
     p, concentration = states @ (ICE > 0.5), states @ ICE
+    if (broad := wide & ~np.isnan(y)).any():
+        shore = c.shore_ice * ramp(f[broad].mean(), 1, c.shore_share)
+        concentration += wide.to_numpy() * shore * (states @ (ICE % 1 > 0))
 
     window = pd.Series(y).notna().rolling(2 * c.alone_within_days + 1, min_periods=1, center=True)
     doubt = (np.abs(p - 0.5) < c.decisive - 0.5) & (window.sum() < c.alone_under_days)

@@ -24,10 +24,11 @@ class Rule(NamedTuple):
     span: str
     answer: float | Code
     series: dict
+    within: float
 
 
-def rule(off, span, answer, lake=(), land=(), **series):
-    return Rule(off, span, answer, {"lake": lake, "land": land, **series})
+def rule(off, span, answer, lake=(), land=(), within=0.2, **series):
+    return Rule(off, span, answer, {"lake": lake, "land": land, **series}, within)
 
 
 def under_deep_snow(tb):
@@ -42,6 +43,12 @@ PACK = {"01-05 01-20": (178, 225), "01-21 03-15": 225}
 JANUARY, MARCH = {"01-01 01-30": (178, 225, 225)}, {"03-06 04-04": (178, 225, 225)}
 GREAT, SMALL = {"lake_km2": 50_000}, {"lake_km2": 100}
 NORTH = {"latitude": 62, "winter_land": 205}
+WIDE = {"sensor": "SSMIS-F17", **GREAT}
+HALF_COVER = {"12-01 03-31": (140, 166, 166, 166, 166, 140)}
+TUNDRA = {
+    "lake": {"10-20 05-10": (176, 200, 160, 120, 120, 120, 120), "05-11 06-10": 255},
+    "land": {"10-01 05-10": (255, 215, 200, 200, 200, 200, 200), "05-11 06-10": 262},
+}
 
 # fmt: off
 RULES = {
@@ -59,6 +66,8 @@ RULES = {
         winter_land=222, summer_land=268),
     "patchy snow darkens a narrow lake further": rule(
         {"snowed_noises": 0}, "03-01 04-10", 1, under_deep_snow(160), share=0.3, noise=10, **NORTH),
+    "the deepest snow makes it as dark as water": rule(
+        {"deep_snow_noises": 0}, "03-01 04-10", 1, **TUNDRA, share=0.2, latitude=62, **SMALL),
     "the Tb of ice scatters more than that of water": rule(
         {"ice_spread_k": 0}, "02-01 02-02", 0, LONG_WINTER | {"02-01 02-02": 138}, water=125,
         latitude=62, winter_land=225),
@@ -164,6 +173,10 @@ RULES = {
     "full cover freezes fast, and then darkens as its snow deepens": rule(
         {"fastens_per_day": 0, "fast_ice_wanders_per_day": 0}, "03-01 04-10", 1,
         under_deep_snow(170), latitude=62, winter_land=235, **GREAT),
+    "until a thaw soaks the snow": rule(
+        {"soaks_per_day": 0}, "05-11 05-12", 1,
+        under_deep_snow(170) | {"05-11 05-12": 170, "05-13 06-20": 255},
+        {"01-01 05-10": 205, "05-11 06-20": 260}, share=0.2, latitude=62, **SMALL),
     "even fast ice may break": rule(
         {"seldom_per_day": 0}, "02-01 02-03", 0, LONG_WINTER | {"02-01 02-03": 125}, water=125,
         latitude=62, winter_land=200),
@@ -185,17 +198,27 @@ RULES = {
         {"small_lake_pack_share": 1}, "11-10 11-29", 1, {"11-10 11-29": 180}, share=0.5,
         winter_land=255, **SMALL),
     "its partial ice does not last": rule(
-        {"small_lake_changes": 1}, "03-01 04-10", 1, under_deep_snow(182), water=155, **NORTH,
+        {"small_lake_changes": 1}, "11-10 12-29", 1, {"11-10 12-29": 176}, winter_land=255,
         **SMALL),
     "its area tells that it is small": rule(
         {"great_lake_km2": 50, "small_lake_km2": 1}, "03-01 04-10", 1, under_deep_snow(182),
-        water=155, **NORTH, **SMALL),
+        water=155, latitude=62, winter_land=230, **SMALL),
     "or else its share of the footprint": rule(
         {"small_lake_share": -1e9}, "01-10 01-29", 1, {"01-10 01-29": 176}, share=0.2,
         winter_land=255),
     "under a wide footprint, partial ice is steady": rule(
         {"wide_footprint_share": 1}, "01-20 03-01", 0.5,
-        {"12-01 03-31": (140, 180, 180, 180, 180, 140)}, sensor="SSMIS-F17", share=0.7, **GREAT),
+        {"12-01 03-31": (140, 180, 180, 180, 180, 140)}, share=0.7, **WIDE),
+    "and a great lake is slow to freeze": rule(
+        {"wide_footprint_share": 1}, "01-10 01-18", 0, {"01-10 01-18": 180}, {"01-10 01-18": 250},
+        **WIDE),
+    "and storms are more common": rule(
+        {"wide_footprint_storms": 1}, "01-10 01-18", 0, {"01-10 01-18": 180}, {"01-10 01-18": 250},
+        **WIDE),
+    "and a shore has more ice than the footprint": rule(
+        {"shore_ice": 0}, "01-20 03-01", 0.5, HALF_COVER, within=0.05, share=0.6, **WIDE),
+    "but the open lake does not": rule(
+        {"shore_share": 0.99}, "01-20 03-01", 0.4, HALF_COVER, within=0.05, share=0.98, **WIDE),
 
     # With no land in sight.
     "the south is usually warm": rule(
@@ -224,6 +247,9 @@ RULES = {
     "a step from dry ice to wet gives no reference": rule(
         {"warmest_water_k": 400}, "01-01 03-01", 1, {"12-01 03-20": 200, "03-21 04-30": 254},
         {"03-21 04-30": 266}, seen="12-01 04-30"),
+    "nor does ice under deep snow": rule(
+        {"deep_snow_land_k": 0}, "02-01 04-10", 1, {"01-01 05-20": 175, "05-21 06-20": 255},
+        {"01-01 05-20": 215}, seen="01-01 07-05", latitude=62, **GREAT),
     "the level is fitted to the clear days": rule(
         {"level_prior_days": 1e9}, "01-10 02-28", 0.4, {"01-10 02-28": 171}, share=0.3,
         winter_land=235, **GREAT),
@@ -233,7 +259,9 @@ RULES = {
     "the noise is fitted too": rule(
         {"noise_prior_days": 1e9}, "01-10 01-29", 1, {"01-10 01-29": 176}, share=0.2,
         winter_land=255),
-    "but not to wild values": rule(
+    "but not for days of deep snow": rule(
+        {"deep_snow_land_k": 0}, "03-01 04-10", 1, **TUNDRA, share=0.2, latitude=62, **SMALL),
+    "nor to wild values": rule(
         {"outlier_sigmas": 1e3}, "01-05 02-05", 0.25, {"09-10 09-12": 20, "01-05 02-05": 158},
         winter_land=235),
 
@@ -285,8 +313,9 @@ def error(one, off):
 
 @pytest.mark.parametrize("name", RULES)
 def test_the_series_is_right_with_the_rule_and_wrong_without(name):
-    assert error(RULES[name], {}) < 0.2
-    assert not error(RULES[name], RULES[name].off) < 0.2
+    one = RULES[name]
+    assert error(one, {}) < one.within
+    assert not error(one, one.off) < one.within
 
 
 def test_every_number_belongs_to_a_rule():

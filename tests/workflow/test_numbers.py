@@ -43,7 +43,7 @@ def test_the_store_and_the_exported_files_hold_every_number(out, tmp_path):
     for path in (out / "phenology/pixels.nc", tmp_path / "part.nc"):
         with xr.open_dataset(path) as saved:
             statements.append(json.loads(saved.attrs["made_with"])["2014"])
-    expected = numbers.DEFAULTS._replace(storm_days=4.0)._asdict() | {"revision": 2}
+    expected = numbers.DEFAULTS._replace(storm_days=4.0)._asdict() | {"revision": 3}
     for said in statements:
         assert said["refined"] | {key: said["retrieval"][key] for key in REFINED_ONLY} == expected
     with xr.open_dataset(tmp_path / "part.nc") as saved:
