@@ -17,7 +17,7 @@ from lakeice_xr.kernels.lanes import LANES, load, spread, store, total
 
 FAIR, STORM = range(2)
 #: Rows of `Model.surfaces`.
-CONCENTRATION, IS_ICE, IS_WATER, IS_PARTIAL, START = range(5)
+CONCENTRATION, IS_ICE, IS_WATER, IS_SPARSE, START = range(5)
 #: The result has the first two of those rows, and then the probability of water in fair weather.
 FAIR_WATER = 2
 
@@ -83,7 +83,7 @@ def posterior(
     """Fill `out` (3, day) with the concentration, and the probabilities of ice and of fair water.
 
     `observation` and `kind_of_day` index the model's tables. `season`, from 0 to 1, scales each
-    day's chance that open water takes on any ice. `shore_ice` is added to each day's partial ice.
+    day's chance that open water takes on any ice. `shore_ice` is added to a cover under a half.
     """
     surfaces, densities, changes, _ = model
     forward, now = np.empty((season.size, 2, LANES), np.float32), np.empty((2, LANES), np.float32)
@@ -111,7 +111,7 @@ def posterior(
         in_fair = load(forward, 2 * day + FAIR) * fair
         both = in_fair + load(forward, 2 * day + STORM) * storm
         scale = spread(1 / total(both))
-        ice = load(surfaces, CONCENTRATION) + load(surfaces, IS_PARTIAL) * spread(shore_ice[day])
+        ice = load(surfaces, CONCENTRATION) + load(surfaces, IS_SPARSE) * spread(shore_ice[day])
         out[CONCENTRATION, day] = total(both * scale * ice)
         out[IS_ICE, day] = total(both * scale * load(surfaces, IS_ICE))
         out[FAIR_WATER, day] = total(in_fair * scale * water)

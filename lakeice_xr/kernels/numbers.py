@@ -113,9 +113,9 @@ class Numbers(NamedTuple):
     wide_footprint_share: float = 0.44
     # It also meets this many times as many storms.
     wide_footprint_storms: float = 1.5
-    # Partial ice hugs the shore, and a wide footprint reaches out past it. So a pixel has this much
-    # more ice than its footprint, if that has at most this share of water. With more than half a
-    # step of the concentration, the probability of ice would have to change too.
+    # Sparse ice, under half a cover, hugs the shore, and a wide footprint reaches out past it. So a
+    # pixel has this much more of it than its footprint, if that has at most this share of water.
+    # More than half a step of the concentration would have to change the probability of ice too.
     shore_ice: float = 0.1
     shore_share: float = 0.8
 

@@ -73,7 +73,7 @@ def _smallness(lake_km2: float, share: float, c: Any) -> float:
 
 @helper
 def _shore_ice(tb: Array, share: Array, wide: Array, c: Any) -> Array:
-    """Return how much more partial ice the pixel has than its footprint, on each day."""
+    """Return how much more sparse ice the pixel has than its footprint, on each day."""
     days = land = 0.0
     for day in range(tb.size):
         if wide[day] and tb[day] > 0:

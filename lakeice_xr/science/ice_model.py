@@ -46,8 +46,8 @@ def model(c: Numbers) -> Model:
     """Tabulate the model."""
     full = (CONCENTRATION == 1) / np.count_nonzero(CONCENTRATION == 1)
     start = c.start_ice * full + (1 - c.start_ice) * WATER
-    partial = (CONCENTRATION > 0) & (CONCENTRATION < 1)
-    surfaces = np.array([CONCENTRATION, CONCENTRATION > 0.5, WATER, partial, start])
+    sparse = (CONCENTRATION > 0) & (CONCENTRATION < 0.5)
+    surfaces = np.array([CONCENTRATION, CONCENTRATION > 0.5, WATER, sparse, start])
     density, cloudless = _densities(c)
     with_unobserved = np.concatenate([density, np.ones_like(density[:1])])
     changes = _changes(c).astype(np.float32)

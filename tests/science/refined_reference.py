@@ -249,7 +249,7 @@ def retrieve_year(table, year, s, latitude, lake_km2):
     p, concentration = states @ (ICE > 0.5), states @ ICE
     if (broad := wide & ~np.isnan(y)).any():
         shore = c.shore_ice * ramp(f[broad].mean(), 1, c.shore_share)
-        concentration += wide.to_numpy() * shore * (states @ (ICE % 1 > 0))
+        concentration += wide.to_numpy() * shore * (states @ ((ICE > 0) & (ICE < 0.5)))
 
     window = pd.Series(y).notna().rolling(2 * c.alone_within_days + 1, min_periods=1, center=True)
     doubt = (np.abs(p - 0.5) < c.decisive - 0.5) & (window.sum() < c.alone_under_days)

@@ -44,7 +44,7 @@ JANUARY, MARCH = {"01-01 01-30": (178, 225, 225)}, {"03-06 04-04": (178, 225, 22
 GREAT, SMALL = {"lake_km2": 50_000}, {"lake_km2": 100}
 NORTH = {"latitude": 62, "winter_land": 205}
 WIDE = {"sensor": "SSMIS-F17", **GREAT}
-HALF_COVER = {"12-01 03-31": (140, 166, 166, 166, 166, 140)}
+SPARSE = {"12-01 03-31": (140, 166, 166, 166, 166, 140)}
 TUNDRA = {
     "lake": {"10-20 05-10": (176, 200, 160, 120, 120, 120, 120), "05-11 06-10": 255},
     "land": {"10-01 05-10": (255, 215, 200, 200, 200, 200, 200), "05-11 06-10": 262},
@@ -216,9 +216,9 @@ RULES = {
         {"wide_footprint_storms": 1}, "01-10 01-18", 0, {"01-10 01-18": 180}, {"01-10 01-18": 250},
         **WIDE),
     "and a shore has more ice than the footprint": rule(
-        {"shore_ice": 0}, "01-20 03-01", 0.5, HALF_COVER, within=0.05, share=0.6, **WIDE),
-    "but the open lake does not": rule(
-        {"shore_share": 0.99}, "01-20 03-01", 0.4, HALF_COVER, within=0.05, share=0.98, **WIDE),
+        {"shore_ice": 0}, "01-20 03-01", 0.5, SPARSE, within=0.05, share=0.6, **WIDE),
+    "but the open lake has not": rule(
+        {"shore_share": 0.99}, "01-20 03-01", 0.4, SPARSE, within=0.05, share=0.98, **WIDE),
 
     # With no land in sight.
     "the south is usually warm": rule(
