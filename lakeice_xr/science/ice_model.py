@@ -130,7 +130,6 @@ def _changes(c: Numbers) -> Array:
     up = (1 - whole) * up + whole * _shares(up * (CONCENTRATION == 1))
 
     freezes = c.freezes_per_day * frost * (1 + small * (c.small_lake_freezes - 1))
-    freezes *= pace ** (1 - small)  # a small lake freezes all at once under any footprint
     grows = frost * (c.drifts_per_day + c.grows_per_day * (1 - spring))
     shrinks = c.drifts_per_day * unlocked + c.melts_per_day * thaw
     hurry = pace * (1 + small * (c.small_lake_changes - 1))

@@ -81,8 +81,7 @@ def changes(land, spring, small, wide):
         up, to_full, down = destinations(old, pace)
         up, rates = between(whole, up, to_full), np.zeros(len(SURFACES))
         if old.ice == 0:
-            often = between(small, 1, c.small_lake_freezes) * pace ** (1 - small)
-            rates += up * c.freezes_per_day * frost * often
+            rates += up * c.freezes_per_day * frost * between(small, 1, c.small_lake_freezes)
         elif old.ice == 1:
             rates += (c.thaws_per_day * thaw + c.seldom_per_day) * between(whole, down, water)
         else:

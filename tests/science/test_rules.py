@@ -209,11 +209,8 @@ RULES = {
     "under a wide footprint, partial ice is steady": rule(
         {"wide_footprint_share": 1}, "01-20 03-01", 0.5,
         {"12-01 03-31": (140, 180, 180, 180, 180, 140)}, share=0.7, **WIDE),
-    "and a great lake is slow to freeze": rule(
-        {"wide_footprint_share": 1}, "01-10 01-18", 0, {"01-10 01-18": 180}, {"01-10 01-18": 250},
-        **WIDE),
     "and storms are more common": rule(
-        {"wide_footprint_storms": 1}, "01-10 01-18", 0, {"01-10 01-18": 180}, {"01-10 01-18": 250},
+        {"wide_footprint_storms": 1}, "01-10 01-17", 0, {"01-10 01-17": 200}, {"01-10 01-17": 245},
         **WIDE),
     "and a shore has more ice than the footprint": rule(
         {"shore_ice": 0}, "01-20 03-01", 0.5, SPARSE, within=0.05, share=0.6, **WIDE),
