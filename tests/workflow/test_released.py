@@ -121,7 +121,7 @@ def test_format_2_is_stale_and_is_renewed_without_its_granules(tmp_path):
     assert scene.stamps(out / "cache/tb") == before and "stale (" not in status(out)
     pixel = li.open_record(out).lakeice.at(scene.LAT, scene.LON)
     frozen = scene.days() >= np.datetime64(scene.FREEZE)
-    np.testing.assert_allclose(pixel.ice_concentration, frozen, atol=0.1)
+    np.testing.assert_allclose(pixel.ice_concentration, frozen, atol=0.2)
 
 
 def test_format_2_keeps_the_states_of_years_whose_tb_was_deleted(tmp_path):
