@@ -279,7 +279,9 @@ def interrupting(finish, after):
     return wrapper
 
 
-SEEDS = range(*map(int, os.environ.get("LAKEICE_HISTORIES", "4").split("-")))
+SEEDS = range(*map(int, os.environ.get("LAKEICE_HISTORIES", "2").split("-")))
+#: These have each found a fault.
+SEEDS = sorted({*SEEDS, 128, 178})
 
 
 @pytest.mark.filterwarnings("ignore:.*lakeice status")

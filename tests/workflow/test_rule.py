@@ -52,6 +52,8 @@ def day(files, pixels=100):
         (day("gpm1"), day("jaxa1 gpm1:duplicate", 95), True),
         (day("gpm1 gpm2"), day("jaxa1 jaxa2", 90), True),
         (day("gpm1 gpm2"), day("jaxa1", 89), False),
+        (day("gpm1 jaxa2"), day("jaxa1 jaxa2"), True),
+        (day("jaxa1 jaxa2"), day("gpm1 jaxa2"), False),
         (day("jaxa1", 89), day("gpm1 gpm2"), True),
         (day("jaxa1", 90), day("gpm1 gpm2"), False),
         (day("final"), day("ssmis", 40), True),

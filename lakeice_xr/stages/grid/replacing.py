@@ -66,10 +66,11 @@ def _not_needed(
 
 
 def worth_keeping(catalog: Catalog, old: Sources, new: Sources) -> bool:
-    """Tell whether any old day has no successor, or has granules that are not on disk."""
-    return not all(
-        new.get(day, {}).get(sensor, Source()).key and catalog.can_remake(source)
-        for day, versions in old.items()
-        for sensor, source in versions.items()
-        if source.key
-    )
+    """Tell whether any old day has granules that are not on disk, or no successor as good."""
+    for day, versions in old.items():
+        for sensor, source in versions.items():
+            heir = new.get(day, {}).get(sensor, Source())
+            succeeded = heir.key and not lost_inputs(source, heir)
+            if source.key and not (succeeded and catalog.can_remake(source)):
+                return True
+    return False

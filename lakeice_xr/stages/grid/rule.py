@@ -29,10 +29,10 @@ def gives_way(old: Source, new: Source, allow_gone: bool = False) -> bool:
         return more_pixels >= 0 or _supersedes(new, old)
     if allow_gone and more_pixels > 0:
         return True
-    if _grade(new) == _grade(old) or not lost_inputs(new, old):
-        return False
-    # Two products, of which only one can be had. Their order of arrival must not matter.
-    return _prevails(new, old) if is_better_product(new, old) else not _prevails(old, new)
+    # Of two products only one can be had, and their order of arrival must not matter.
+    if is_better_product(new, old):
+        return _prevails(new, old)
+    return is_better_product(old, new) and not _prevails(old, new)
 
 
 def lost_inputs(old: Source, new: Source) -> list[Reading]:
@@ -51,12 +51,9 @@ def lost_inputs(old: Source, new: Source) -> list[Reading]:
 
 
 def is_better_product(new: Source, old: Source) -> bool:
-    """Tell whether `new` comes from a preferred product, or is final where `old` is not."""
-    return bool(new.used and old.used) and _grade(new) < _grade(old)
-
-
-def _grade(source: Source) -> tuple[int, ...]:
-    return min((reading.rank[:2] for reading in source.used), default=())
+    """Tell whether, where the two differ, `new` has a preferred product or final data."""
+    gained, lost = ([r.rank[:2] for r in lost_inputs(*pair)] for pair in ((new, old), (old, new)))
+    return bool(gained and lost) and min(gained) < min(lost)
 
 
 def _prevails(better: Source, lesser: Source) -> bool:
