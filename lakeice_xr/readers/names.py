@@ -53,7 +53,7 @@ def ranked(name: Name, added: bool) -> Name:
 def rank_of(file: str) -> tuple[int, ...]:
     """Return the rank of a file that has been read. One without a granule's name is a user's."""
     name = parse_name(file)
-    return name.rank if name else (_PLACE["swath"], 1)
+    return name.rank if name else (_PLACE["swath"], 0, 1)
 
 
 def has_granule_name(name: str) -> bool:

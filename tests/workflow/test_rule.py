@@ -17,6 +17,8 @@ FILES = {
     "gpm2": "1C.GCOMW1.AMSR2.XCAL2016-V.20140101-S213001-E230000.008002.V07A.HDF5",
     "quick": "1C.GCOMW1.AMSR2.XCAL2016-V.20140101-S200000-E213000.V07A.RT-H5",
     "ssmis": "1C.F17.SSMIS.XCAL2021-V.20140101-S101453-E115649.052621.V07A.HDF5",
+    "mine": "swath_AMSR2_20140101T200000_20140101T203000.nc",
+    "renamed": "swath_AMSR2_20140101T220000_20140101T223000_west.nc",
     "final": "NSIDC0001_TB_PS_N25km_20140101_v6.0.nc",
     "nrt": "NSIDC0080_TB_PS_N25km_20140101_v2.0.nc",
 }
@@ -45,6 +47,7 @@ def day(files, pixels=100):
         (day("older1"), day("jaxa1", 80), True),  # a reprocessing may drop bad scans
         (day("jaxa1"), day("older1", 120), False),
         (day("older1 jaxa2"), day("jaxa1"), False),
+        (day("renamed"), day("mine"), False),
         (day("nrt"), day("final", 50), True),
         (day("final", 50), day("nrt"), False),
         (day("quick"), day("gpm1"), True),

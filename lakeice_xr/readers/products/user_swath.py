@@ -229,7 +229,7 @@ def _name(added: str, sensor: str, first: str, last: str) -> Name:
         raise ValueError(last)
     marked = re.search(r"_([AD])(?: ?\(\d+\))?$", added)
     key = f"{sensor}_swath_{start.isoformat()}_"
-    return Name("swath", sensor, start, end, key, (), marked[1] if marked else "B")
+    return Name("swath", sensor, start, end, key, (0,), marked[1] if marked else "B")
 
 
 def name_from_contents(path: str) -> Name | None:
@@ -244,7 +244,7 @@ def name_from_contents(path: str) -> Name | None:
             _, _, tb, time = _variables(file)
             sensor, (start, end) = _sensor(file, "OTHER"), _span(_times(time), tb.shape)
             key = f"{sensor}_swath_{start.isoformat()}_{Path(path).name}"
-            return Name("swath", sensor, start, end, key, (), "B")
+            return Name("swath", sensor, start, end, key, (0,), "B")
     except GranuleError:
         if meant:
             raise
