@@ -43,7 +43,7 @@ def say(line: str) -> None:
 
 def counted(count: int, noun: str) -> str:
     """Return "1 job" or "2,000 jobs"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listing(causes: Mapping[str, str], most: int | None = None) -> str:

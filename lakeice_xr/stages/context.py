@@ -20,6 +20,7 @@ from lakeice_xr.settings.science import REFINED_ONLY
 from lakeice_xr.store.documents import Contents, Recipe
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.missing import MissingTb
 from lakeice_xr.store.year import YearStore
 
 #: The sections that shape the Tb cube, and so belong to the folder that owns it.
@@ -101,6 +102,10 @@ class Context:
     def needs_land(self) -> bool:
         """Tell whether the method needs the Tb of the land around the lakes."""
         return self.settings.retrieval.method == "refined"
+
+    @property
+    def missing(self) -> MissingTb:
+        return MissingTb(self.folder, self.tb_folder, self.settings)
 
     def contents(self, recipe: Recipe, sensors: dict[str, str]) -> Contents:
         """Return what a manifest says of a store that is made now."""

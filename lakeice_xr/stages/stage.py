@@ -15,7 +15,6 @@ from lakeice_xr.stages.job import Step, Verdict
 from lakeice_xr.store.domain import check_domain
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
-from lakeice_xr.store.missing import missing_tb
 from lakeice_xr.store.receipts import check_files
 from lakeice_xr.store.schema import NewerFormatError
 from lakeice_xr.store.shards import BLOCK_DAYS
@@ -103,7 +102,7 @@ class Stage:
     def no_input(self, which: str) -> str:
         """Say that it has nothing to start from, in the years that `which` describes."""
         advice = "Check the folder and the years, or start with `lakeice run --input`."
-        missing = "".join(missing_tb(self.folder, self.context.tb_folder))
+        missing = "".join(self.context.missing.warnings())
         return (
             f"there is nothing cached in {self.context.tb_folder.path}{which}. {missing or advice}"
         )

@@ -16,10 +16,10 @@ import numpy as np
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import LakeIceError, StoreError
 from lakeice_xr.science.calendar import Days, year_days, years_of
-from lakeice_xr.settings import describe_years, parse_years
+from lakeice_xr.settings import describe_years, load_settings, parse_years
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
-from lakeice_xr.store.missing import how_to_restore, years_without_tb
+from lakeice_xr.store.missing import MissingTb, how_to_restore
 from lakeice_xr.store.recipes import gridding_change
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.store.window import changed_tb
@@ -180,7 +180,8 @@ def _why_empty(folder: Folder, kind: Kind, wanted: list[int] | None, hidden: boo
         return "an imported record has only ice states."
     if hidden:
         return "gridding.sensors, input.periods or input.skip_dates hides all its days."
-    lost = years_without_tb(folder, folder.tb_owner)
+    settings = load_settings(None, remembered=folder.remembered())
+    lost = MissingTb(folder, folder.tb_owner, settings).years()
     if any(wanted is None or year in wanted for year in lost):
         return f"the Tb is missing from the cube. {how_to_restore(folder.tb_owner)}"
     return ""

@@ -10,7 +10,6 @@ from lakeice_xr.science.calendar import Days, year_days
 from lakeice_xr.settings import RetrievalSettings
 from lakeice_xr.store.documents import Recipe
 from lakeice_xr.store.folder import Folder
-from lakeice_xr.store.missing import accounted_days
 from lakeice_xr.store.recipes import recipe_change
 from lakeice_xr.store.year import YearStore
 
@@ -79,10 +78,8 @@ def changed_tb(folder: Folder, ice: YearStore) -> list[str]:
     An imported year has no Tb, and Tb that was deleted has nothing to differ from.
     """
     made_from: dict[str, Any] | None = ice.recipe.get("tb")
-    if made_from is None or (own := folder.store("tb", ice.year)) is None:
+    if made_from is None or ice.year not in folder.years("tb"):
         return []
-    if own.days.keys() <= ice.sensors.keys() and ice.sensors.keys() - accounted_days(own):
-        return []  # part of it was deleted, and nothing is new
     settings = RetrievalSettings.model_validate(ice.recipe["retrieval"])
     window = Window.open(folder, ice.year, settings, ice.recipe)
     now = window.fingerprints()

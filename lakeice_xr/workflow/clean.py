@@ -17,7 +17,7 @@ from lakeice_xr.stages.retrieve.tasks import open_window, retrieve_verdict, tb_f
 from lakeice_xr.store import draft
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
-from lakeice_xr.store.missing import lost_days
+from lakeice_xr.store.missing import orphaned_maps
 from lakeice_xr.store.receipts import read_receipt
 from lakeice_xr.store.schema import NewerFormatError
 from lakeice_xr.store.year import MANIFEST
@@ -65,6 +65,8 @@ def _why_kept(context: Context, year: int) -> str:
         return "the setting `years` leaves it out of a run"
     if altered := _altered(context.folder, year, context.folder.geotiff):
         return f"{altered} has been changed"
+    if orphans := orphaned_maps(context.folder, year):
+        return f"{orphans[0]} is among its maps, and was not made from this cube"
     try:
         if (ice := context.folder.store("ice", year)) is None:
             return "its ice states are missing"
@@ -72,7 +74,7 @@ def _why_kept(context: Context, year: int) -> str:
         if context.imported:
             return ""
         window = open_window(context, year)
-        if year not in window.stores or lost_days(context.folder, context.tb_folder, year):
+        if year not in window.stores or context.missing.days(year):
             return "its Tb is missing"
         for store in window.stores.values():
             store.check(deep=True)

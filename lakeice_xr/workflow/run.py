@@ -15,7 +15,6 @@ from lakeice_xr.settings import describe_years, parse_years
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.pipeline import names_to_run, stages_of
 from lakeice_xr.stages.stage import Work
-from lakeice_xr.store.missing import missing_tb
 from lakeice_xr.workflow.driver import choose_cluster
 from lakeice_xr.workflow.dry_run import describe_plan
 from lakeice_xr.workflow.plan import Plan
@@ -124,10 +123,10 @@ def run(
             )
         if dry_run:
             plan.check()
-            work.warnings += missing_tb(context.folder, context.tb_folder)
+            work.warnings += context.missing.warnings()
             return Summary(context.folder.path, _text=describe_plan(plan))
         worked = plan.execute(cluster, reporter)
-    work.warnings += missing_tb(context.folder, context.tb_folder)
+    work.warnings += context.missing.warnings()
     if stage or work.years != plan.known_years():
         work.warnings += left_stale(context)
     summary = summarise(plan, worked, time.monotonic() - started)

@@ -6,7 +6,7 @@ from rich.filesize import decimal
 
 from lakeice_xr.files import size_below
 from lakeice_xr.stages.context import Context
-from lakeice_xr.store.missing import years_without_tb
+from lakeice_xr.store.missing import orphaned_maps
 
 _PRECIOUS = "DO NOT DELETE."
 
@@ -19,8 +19,9 @@ def describe_sizes(context: Context, days: int, without_granules: int) -> list[s
     if without_granules:
         tb = f"{_PRECIOUS} {without_granules:,} of its {days:,} days have no granules on disk."
     derived = "A run makes them again."
-    if years_without_tb(folder, context.tb_folder):
+    if context.missing.years():
         derived = f"{_PRECIOUS} Some of their Tb is missing."
+    maps = f"{_PRECIOUS} Some were not made from this cube." if orphaned_maps(folder) else derived
     states = f"{_PRECIOUS} They were imported." if context.imported else derived
     parts = [
         ("cache/tb", cube, f"The Tb cube. {tb}"),
@@ -33,7 +34,7 @@ def describe_sizes(context: Context, days: int, without_granules: int) -> list[s
         ),
         ("cache/domains", [cache / "domains"], f"The lake mask of the stores. {_PRECIOUS}"),
         ("cache/ice", [cache / "ice", folder.ice_dates], f"The ice states. {states}"),
-        ("geotiff", [folder.geotiff], f"The daily maps. {derived}"),
+        ("geotiff", [folder.geotiff], f"The daily maps. {maps}"),
         ("phenology", [folder.phenology], f"The ice dates. {derived}"),
         ("granules", [folder.kept_granules], "Granules that were kept."),
         ("cache/staging", [cache / "staging"], "Work that a run will go on with."),

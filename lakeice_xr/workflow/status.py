@@ -12,7 +12,6 @@ from lakeice_xr.stages.job import Verdict
 from lakeice_xr.stages.pipeline import stages_of
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.folder import Folder
-from lakeice_xr.store.missing import missing_tb, years_without_tb
 from lakeice_xr.workflow.driver import missing_queue
 from lakeice_xr.workflow.plan import Plan
 from lakeice_xr.workflow.sizes import describe_sizes
@@ -37,7 +36,7 @@ def status(output: str | os.PathLike[str]) -> str:
     remarks += [
         *plan.work.notes,
         *plan.work.warnings,
-        *missing_tb(context.folder, context.tb_folder),
+        *context.missing.warnings(),
     ]
     remarks.append(missing_queue(context.settings.cluster))
     grid = next(stage for stage in plan.stages if isinstance(stage, Grid))
@@ -48,7 +47,7 @@ def status(output: str | os.PathLike[str]) -> str:
 def left_stale(context: Context) -> list[str]:
     """Name what is out of date by the folder's own records, without searching the inputs."""
     plan, lines = _unrun(Work(context)), []
-    beyond_help = years_without_tb(context.folder, context.tb_folder)
+    beyond_help = context.missing.years()
     for stage in plan.stages:
         years = defaultdict(list)
         for year in plan.work.years if stage.yearly else [0]:

@@ -65,6 +65,15 @@ def test_results_that_a_run_would_not_give_again_stay(cli, out, harm):
     assert ("another run" if harm == "busy" else "results of 2014 are kept") in text
 
 
+def test_maps_that_outlived_a_deleted_cache_stay_precious(cli, out, source):
+    shutil.rmtree(out / "cache"), shutil.rmtree(source)
+    scene.granule(source, "2014-02-01")
+    li.run(output=out, years=2014, allow_gone=True, quiet=True)
+    assert "was not made from this cube" in cli("clean", out)[1]
+    assert "The daily maps. DO NOT DELETE" in cli("status", out)[1]
+    assert len(list(out.glob("geotiff/2014/*.tif"))) == 32
+
+
 def test_an_import_keeps_its_states(cli, clean, tmp_path):
     maps, out = tmp_path / "maps", tmp_path / "imported"
     maps.mkdir()

@@ -277,6 +277,20 @@ def test_an_older_backup_does_not_shrink_the_results(out, source, tmp_path):
     assert "62 daily maps" in str(run(out, allow_gone=True)) and "is missing" not in status(out)
 
 
+def test_a_day_that_is_skipped_is_not_missed(out, source, tmp_path):
+    shutil.rmtree(out / "cache/tb")
+    done = run(out, settings={"input.skip_dates": ["2014-01-20"]})
+    assert "missing" not in str(done) and done.years["retrieve"] == [2013, 2014]
+
+
+def test_a_year_without_tb_can_be_given_up(out, source):
+    for part in (source, out / "cache/tb/2013.zarr", out / "cache/ice/2013.zarr"):
+        shutil.rmtree(part)
+    assert "31 days, from 2013-12-01 to 2013-12-31" in str(run(out))
+    shutil.rmtree(out / "geotiff/2013"), (out / "cache/receipts/2013.json").unlink()
+    assert "missing" not in str(run(out)) and "whole" in verify(out)
+
+
 def test_a_new_year_after_a_deleted_cache_leaves_the_old_dates(out, source, clean):
     shutil.rmtree(source), shutil.rmtree(out / "cache")
     scene.granule(source, "2016-06-01")

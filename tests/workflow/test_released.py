@@ -6,6 +6,8 @@ format_2.tar.xz holds the folder `refined`, a run on the same granules with maps
 format_2_margin.tar.xz holds one_year again, and `fetched`: two days of AMSR2 and two of NSIDC-0001
 that `grid --fetch` took from a stand-in archive.
 format_3.tar.xz holds the same run by version 0.3.0.
+format_4.tar.xz holds it with `--years 2014`. It also has two days of SSMIS: one is hidden, and one
+is set aside with gridding.neighbours=2.
 """
 
 import shutil
@@ -146,6 +148,19 @@ def test_format_3_opens_whole(tmp_path):
     for name, mean in {"tb": 182.6485, "ice_concentration": 0.53, "ice": 1 - 0.4677}.items():
         assert np.nanmean(record[name].values, dtype=float) == pytest.approx(mean, abs=0.01)
     assert str(li.phenology(out).lakes["freeze_onset"][0]).startswith(scene.FREEZE)
+
+
+def test_format_4_opens_whole_with_what_it_hides(tmp_path):
+    out = unpacked(4, tmp_path) / "refined"
+    assert "4 stores and 36 exported files are whole" in verify(out)
+    assert np.nanmean(li.open_cube(out).lakeice.lake("Great Bear").tb.values, dtype=float) == (
+        pytest.approx(182.6485, abs=1e-3)
+    )
+    assert (li.open_ice(out).lakeice.at(scene.LAT, scene.LON).ice_state == 0).all()
+    ssmis = {"output": out, "stage": "grid", "allow_gone": True, "quiet": True}
+    for neighbours, expected in {8: {"2014-01-11": 180}, 2: {"2014-01-10": 170}}.items():
+        li.run(settings={"gridding": {"sensors": "SSMIS-F17", "neighbours": neighbours}}, **ssmis)
+        assert {str(day)[:10]: round(tb) for day, tb in scene.tb_of(out).items()} == expected
 
 
 @pytest.mark.parametrize("sample", [1, "2_margin"])

@@ -27,7 +27,6 @@ from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, store_estima
 from lakeice_xr.store import draft
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
-from lakeice_xr.store.missing import missing_tb
 from lakeice_xr.store.sources import Sources
 from lakeice_xr.store.window import context_days
 from lakeice_xr.store.year import retired
@@ -56,7 +55,7 @@ class Grid(Stage):
         has_input = self.context.settings.input.paths or work.fetch or found.granules
         if self.runs and not (has_input or self._cached_years()):
             ask = "no input: give --input or --fetch, or input.paths in the settings"
-            raise UsageError("\n".join(missing_tb(self.folder, self.context.tb_folder)) or ask)
+            raise UsageError("\n".join(self.context.missing.warnings()) or ask)
         if not work.fetch:
             work.warnings += unfinished_fetches(self.context.tb_folder)
         return found
@@ -95,9 +94,7 @@ class Grid(Stage):
 
     def no_input(self, which: str) -> str:
         text = f"there is no usable input{which}. {self.catalog.describe_search()}"
-        return "\n".join(
-            [text, *self.work.warnings, *missing_tb(self.folder, self.context.tb_folder)]
-        )
+        return "\n".join([text, *self.work.warnings, *self.context.missing.warnings()])
 
     @cached_property
     def _margins(self) -> dict[int, tuple[int, list[str]]]:
@@ -223,6 +220,8 @@ class Grid(Stage):
             self.work.notes += unused_input(self.context, self.catalog, plan, days, sources)
         if year in {*self.folder.unfinished(self.name), *unfinished_years(self.folder)}:
             return PARTIAL
+        if not plan.reason and year in self.folder.years("tb") and self.context.missing.days(year):
+            return Verdict("partial", "some of its days are missing")
         if year not in self.folder.years("tb"):
             return Verdict("missing", "" if plan.days else plan.reason)
         gone = "; some of its granules are gone" if plan.gone and self._searches else ""

@@ -90,8 +90,9 @@ def _keep_outgoing(
     elif precious:
         draft.copy(stored.path, staging, kept := _new_place(work.context.folder, stored.year))
         work.notes.append(
-            f"The earlier Tb of {stored.year} is kept in {kept.parent}, since not all of it was "
-            "made again from granules on disk. Going back to the earlier settings restores it."
+            f"The earlier Tb of {stored.year} is kept in {kept.parent}, since the new Tb does not "
+            "replace all of it, or its granules are not on disk. Going back to the earlier "
+            "settings restores it."
         )
 
 

@@ -13,7 +13,6 @@ from lakeice_xr.stages.retrieve import following, require_ice
 from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, verify_files
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
-from lakeice_xr.store.missing import years_without_tb
 
 _FILES, _BYTES_PER_PIXEL_YEAR = 4, 12.0
 
@@ -34,7 +33,7 @@ class Phenology(Stage):
             self.work.force or folder.receipt_path(self.name).exists()
         )
         if unknown_tables and (
-            lost := set(years_without_tb(folder, self.context.tb_folder)) - set(folder.years("ice"))
+            lost := set(self.context.missing.years()) - set(folder.years("ice"))
         ):
             raise LakeIceError(
                 f"the tables in {folder.phenology} hold dates of {describe_years(sorted(lost))}, "

@@ -23,7 +23,6 @@ from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, store_estima
 from lakeice_xr.store import draft
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
-from lakeice_xr.store.missing import how_to_restore, lost_days
 from lakeice_xr.store.schema import FIRST_VARIABLES
 from lakeice_xr.variables import VARIABLES
 
@@ -66,7 +65,7 @@ class Retrieve(Stage):
         return outlived_its_tb(self.context, year)
 
     def _lost(self, year: int) -> bool:
-        return bool(lost_days(self.folder, self.context.tb_folder, year))
+        return bool(self.context.missing.days(year))
 
     def _fault(self, year: int) -> str:
         """Say why a year cannot be brought up to date; empty if it can, or needs no work."""
@@ -162,11 +161,11 @@ def require_ice(work: Work, year: int) -> None:
         else:
             work.notes.append(f"{year} keeps its earlier retrieval settings ({change}).")
     if fault:
-        remedy = f"Run {context.command('retrieve', year)} first."
+        path, remedy = context.folder.path, f"Run {context.command('retrieve', year)} first."
         if context.imported:
             remedy = "Run `lakeice import` first."
-        elif lost_days(context.folder, context.tb_folder, year):
-            remedy = f"Its Tb is missing from the cube. {how_to_restore(context.tb_folder)}"
+        elif shrinkage(context, year, open_window(context, year)):
+            remedy = f"Tb that it needs is missing from the cube: see `lakeice status {path}`."
         raise LakeIceError(f"the ice states of {year} cannot be used: {fault}. {remedy}")
 
 

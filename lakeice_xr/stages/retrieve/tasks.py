@@ -21,7 +21,7 @@ from lakeice_xr.stages.job import DONE, PARTIAL, Job, Verdict, task
 from lakeice_xr.store.documents import Recipe
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.ice import commit_ice, stage_levels, stage_states
-from lakeice_xr.store.missing import how_to_restore, lost_days
+from lakeice_xr.store.missing import how_to_restore
 from lakeice_xr.store.recipes import changes, gridding_change, recipe_change
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.shards import BLOCK_DAYS
@@ -46,7 +46,9 @@ def tb_fault(context: Context, year: int, window: Window) -> str:
     faults = [_store_fault(context, window, store) for store in window.stores.values()]
     faults.append("" if year in window.stores else f"{year} has not been gridded")
     fault = next(filter(None, faults), "")
-    return fault and f"{fault}. Run {context.command('grid', year)} first."
+    # A lender's margins may be shorter than this folder's, so it has to grid all its years.
+    remedy = context.command("grid", year if context.grids else None)
+    return fault and f"{fault}. Run {remedy} first."
 
 
 def _store_fault(context: Context, window: Window, store: YearStore) -> str:
@@ -64,11 +66,11 @@ def _store_fault(context: Context, window: Window, store: YearStore) -> str:
 def shrinkage(context: Context, year: int, window: Window) -> str:
     """Say so if a retrieval would replace results with ones that lack some of their Tb."""
     folder = context.folder
-    lost = [year] if lost_days(folder, context.tb_folder, year) else []
+    lost = [year] if context.missing.days(year) else []
     with suppress(StoreError):  # damaged states are worth nothing
         ice, now = folder.store("ice", year), window.fingerprints()
         for other, key in ice.recipe["tb"].items() if ice else ():
-            days = lost_days(folder, context.tb_folder, int(other)) if now.get(other) != key else []
+            days = context.missing.days(int(other)) if now.get(other) != key else []
             deleted = int(other) in years_of(window.days) and int(other) not in window.stores
             if deleted or any(map(window.holds, days)):
                 lost.append(int(other))
@@ -89,6 +91,9 @@ def outdated_data(context: Context, ice: YearStore) -> str:
         return "the region, the mask or the input's description changed"
     if change := gridding_change(ice, context.recipe["gridding"]):
         return change
+    own = context.tb_folder.store("tb", ice.year)
+    if own and own.days.keys() <= ice.sensors.keys() and context.missing.days(ice.year):
+        return ""  # part of its Tb was deleted, and nothing is new
     changed = changed_tb(context.tb_folder, ice)
     return f"the Tb of {' and '.join(changed)} changed" if changed else ""
 
