@@ -75,12 +75,11 @@ def _neighbour(
 def changed_tb(folder: Folder, ice: YearStore) -> list[str]:
     """Return the years whose Tb in `folder` is no longer what an ice store was made from.
 
-    An imported year has no Tb, and Tb that was deleted has nothing to differ from.
+    An imported year has no Tb, and one whose Tb was deleted has none to differ from.
     """
     made_from: dict[str, Any] | None = ice.recipe.get("tb")
     if made_from is None or ice.year not in folder.years("tb"):
         return []
     settings = RetrievalSettings.model_validate(ice.recipe["retrieval"])
-    window = Window.open(folder, ice.year, settings, ice.recipe)
-    now = window.fingerprints()
-    return [year for year in map(str, window.stores) if now.get(year) != made_from.get(year)]
+    now = Window.open(folder, ice.year, settings, ice.recipe).fingerprints()
+    return sorted(year for year in now | made_from if now.get(year) != made_from.get(year))

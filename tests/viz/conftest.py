@@ -10,7 +10,7 @@ import pytest
 import lakeice_xr as li
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record
-from lakeice_xr.store.year import YearStore
+from lakeice_xr.store.sources import Identity, Reading, Source
 from tests.helpers import in_process_client
 from tests.viz import records
 
@@ -89,11 +89,11 @@ def awkward_report(refined, tmp_path_factory):
         tmp_path_factory.mktemp("report") / "a.html",
         Record.open(refined, "ice").domain(),
     )
-    bad = f"{records.AWKWARD}.h5|10|20"
-    day = {"tried": [bad], "used": [], "skipped": {bad: records.AWKWARD}}
+    bad = Reading(Identity(f"{records.AWKWARD}.h5", 10), "", "damaged", records.AWKWARD)
+    days = {"2003-09-01": {"AMSR-E": Source(readings=(bad,))}}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Folder, "domain", lambda folder, key: domain)
         patch.setitem(domain.mask.names, int(domain.lake_id[0]), records.AWKWARD)
-        patch.setattr(YearStore, "sources", lambda store: {"2003-09-01": day})
+        patch.setattr("lakeice_xr.record.provenance.read_sources", lambda store: days)
         assert write_report(refined, path, None, force=False) == []
     return path

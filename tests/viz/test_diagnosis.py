@@ -152,7 +152,7 @@ def test_deleted_tb_is_named_with_its_remedy(copy):
     shutil.rmtree(copy / "cache" / "tb" / "2004.zarr")
     with pytest.warns(UserWarning, match="older than their Tb"):
         ice = li.open_ice(copy)
-    with pytest.raises(LakeIceError, match=r"no Tb of 2004.*lakeice grid"):
+    with pytest.raises(LakeIceError, match=r"no Tb of 2004.*from a backup"):
         ice.lakeice.diagnose(**MIDDLE, year=2004)
     with pytest.warns(UserWarning, match="the Tb has changed since 2005 was retrieved"):
         ice.lakeice.diagnose(**MIDDLE, year=2005)

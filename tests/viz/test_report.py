@@ -1,5 +1,6 @@
 """What the report says. test_browser.py has how it shows and prints."""
 
+import json
 import shutil
 from xml.etree import ElementTree
 
@@ -136,7 +137,8 @@ def test_format_1_and_the_products_that_gave_samples(report, format_1, monkeypat
     unseen = "1C.F17.SSMIS.XCAL2021-V.20131201-S000000-E013000.036000.V07A.HDF5"
     day = {"tried": [f"{used}|1|2", f"{unseen}|1|2"], "used": ["AMSR2_201312010950A"]}
     bad = {f"bad{i:02}.h5|1|2": "cut short" for i in range(52)}
-    monkeypatch.setattr(YearStore, "sources", lambda store: {"2013-12-01": day | {"skipped": bad}})
+    day |= {"tried": [*day["tried"], *bad], "skipped": bad, "sensor": "AMSR2", "key": "any"}
+    monkeypatch.setattr(YearStore, "read", lambda store, name: json.dumps({"2013-12-01": day}))
     monkeypatch.setattr(Record, "simulated", False)
     (format_1 / "reports").mkdir(exist_ok=True)
     (format_1 / "reports/passed_over.csv").write_text("file,cause\n'/in/order.zip,an archive\n")

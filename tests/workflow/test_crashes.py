@@ -259,9 +259,8 @@ def test_the_trial_of_a_granule_reads_the_pass_that_is_wanted(tmp_path, monkeypa
 
 def test_a_granule_that_hangs_its_library_is_skipped(out, tmp_path, monkeypatch):
     culprit = poisoned(tmp_path, monkeypatch, "time.sleep(600)")
-    next(culprit.parent.glob("*201401022000*")).unlink()
     monkeypatch.setattr("lakeice_xr.stages.grid.crash_guard.TRIAL_LIMIT_S", 1)
     (out / "cache/staging/grid-2014").mkdir(parents=True)
     (out / "cache/staging/grid-2014/2014-01-02.reading").touch()  # as a stalled worker leaves it
-    summary = li.run(output=out, stage="grid", allow_gone=True, quiet=True)
+    summary = li.run(output=out, stage="grid", quiet=True)
     assert "no answer in 1 s" in summary.skipped[str(culprit)]

@@ -14,6 +14,7 @@ from lakeice_xr.stages.pipeline import stages_of
 from lakeice_xr.stages.retrieve.tasks import retrieve_job
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store import shards
+from lakeice_xr.store.locks import Locks
 from lakeice_xr.workflow.plan import Plan
 from tests.workflow.scene import COL, ROW
 
@@ -35,7 +36,8 @@ def test_a_hemispheric_year_is_planned_from_names_alone(tmp_path, monkeypatch):
     plan = Plan(work, stages_of(work))
     plan.choose_years([2005])
     plan.check()
-    tasks = graph(plan.steps(None)[0].start())
+    with Locks(context.folder.locks, print) as locks:
+        tasks = graph(plan.steps(locks)[0].start())
     assert len(tasks) == 365 + 12
     # The mask's cells alone are 480 KB.
     assert context.domain.cells.size > 50_000

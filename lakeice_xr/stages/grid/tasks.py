@@ -34,10 +34,12 @@ Blocks = dict[int, StagedBlock]
 def grid_job(work: Work, plan: TbPlan, staging: Path, commit: Callable[[Blocks], None]) -> Job:
     """Return the work on the blocks that a plan changes, which are then handed to `commit`."""
     context, stored = work.context, plan.stored
-    settings, domain_path = context.settings, context.domain_path
+    no_paths = context.settings.input.model_copy(update={"paths": ()})  # they may be thousands
+    settings = context.settings.model_copy(update={"input": no_paths})
+    domain_path = context.domain_path
     donated = (day for donor in stored.donors for day, some in donor.sources.items() if some)
     changing = {*plan.days, *plan.dropped, *donated, *rechosen_days(context, plan)}
-    choices = settings.gridding.sensors, str(settings.input.periods), str(settings.input.skip_dates)
+    choices = settings.gridding.sensors, no_paths.model_dump(mode="json")
     staging.mkdir(parents=True, exist_ok=True)
     blocks: Blocks = {}
     tasks = {}

@@ -94,7 +94,9 @@ def outdated_data(context: Context, ice: YearStore) -> str:
     own = context.tb_folder.store("tb", ice.year)
     if own and own.days.keys() <= ice.sensors.keys() and context.missing.days(ice.year):
         return ""  # part of its Tb was deleted, and nothing is new
-    changed = changed_tb(context.tb_folder, ice)
+    if changed := changed_tb(context.tb_folder, ice):  # a neighbour that was deleted is no news
+        there = map(str, open_window(context, ice.year).stores)
+        changed = [year for year in there if year in changed]
     return f"the Tb of {' and '.join(changed)} changed" if changed else ""
 
 
