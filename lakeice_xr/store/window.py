@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from lakeice_xr.files import digest
@@ -39,8 +42,12 @@ class Window:
                 stores[other] = store
         return cls(days, stores)
 
+    @cached_property
+    def _ends(self) -> tuple[str, str]:
+        return str(self.days[0]), str(self.days[-1])
+
     def holds(self, day: str) -> bool:
-        return str(self.days[0]) <= day <= str(self.days[-1])
+        return self._ends[0] <= day <= self._ends[1]
 
     def fingerprints(self) -> dict[str, str]:
         """Return, by year, a fingerprint of the Tb in the context."""
@@ -58,18 +65,19 @@ def _neighbour(
 
     A margin store of formats 1 to 3 serves as it did then, until a run moves it into the cube.
     """
-    fitting = [cube] if cube and not recipe_change(cube, recipe, needs_land) else []
-    for path in folder.aside_stores(year):
-        is_margin = path.parent.parent.name == "margins"
-        if path.parent.name != str(owner) if is_margin else fitting:
-            continue
-        store = YearStore.open(path, "tb", year)
-        if store and not recipe_change(store, recipe, needs_land):
-            if not is_margin:
-                fitting.append(store)
-            elif store.manifest["in_place_of"] == (cube and cube.checksum):
-                return store
-    return fitting[0] if fitting else cube
+
+    def fitting(paths: Iterable[Path]) -> Iterator[YearStore]:
+        stores = filter(None, (YearStore.open(path, "tb", year) for path in paths))
+        return (store for store in stores if not recipe_change(store, recipe, needs_land))
+
+    paths = folder.aside_stores(year)
+    margins = [path for path in paths if path.parent.parent.name == "margins"]
+    for store in fitting(path for path in margins if path.parent.name == str(owner)):
+        if store.manifest["in_place_of"] == (cube and cube.checksum):
+            return store
+    if cube and not recipe_change(cube, recipe, needs_land):
+        return cube
+    return next(fitting(path for path in paths if path not in margins), cube)
 
 
 def changed_tb(folder: Folder, ice: YearStore) -> list[str]:

@@ -146,6 +146,11 @@ class YearStore:
         """By day, the sensors whose Tb is kept but not shown."""
         return self.manifest.get("hidden", {})
 
+    def sensors_on(self, day: str) -> list[str]:
+        """Return the sensors that have Tb on an ISO date, shown or hidden."""
+        shown = [self.sensors[day]] if day in self.sensors else []
+        return [*shown, *self.hidden.get(day, ())]
+
     @property
     def recipe(self) -> Recipe:
         """What the store was made from."""

@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich.filesize import decimal
@@ -135,12 +136,12 @@ class Grid(Stage):
 
     def _job(self, locks: Locks, year: int) -> Job | None:
         plan = self._plans.pop(year)  # a year's list of granules is kept no longer than its job
-        stagings = [self.folder.staging("margin", year)]
-        stagings += [] if plan.margin_of else [self.folder.staging(self.name, year)]
+        stagings = {self.folder.staging("margin", year), self._staging(plan)}
         if plan.reason or any(path.exists() for path in (*stagings, retired(plan.stored.path))):
             self._become_writer(locks, year)
             plan = plan_year(self.work, self.catalog, year, self._margins.get(year))
-            for staging in stagings[: -1 if plan.reason else None]:
+            in_use = self._staging(plan) if plan.reason else None  # its blocks may serve again
+            for staging in stagings - {in_use}:
                 shutil.rmtree(staging, ignore_errors=True)
         if plan.reason:
             return self._writing(locks, plan)
@@ -163,8 +164,11 @@ class Grid(Stage):
         for path in (self.folder.store_path("tb", year), *self.folder.aside_stores(year)):
             draft.recover(path)
 
+    def _staging(self, plan: TbPlan) -> Path:
+        return self.folder.staging("margin" if plan.margin_of else self.name, plan.year)
+
     def _writing(self, locks: Locks, plan: TbPlan) -> Job:
-        staging = self.folder.staging("margin" if plan.margin_of else self.name, plan.year)
+        staging = self._staging(plan)
 
         def finish(blocks: Blocks) -> None:
             sources = sources_after(plan, blocks)

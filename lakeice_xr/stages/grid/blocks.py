@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +19,7 @@ from lakeice_xr.store.documents import Entry
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.schema import read_sealed, shard_name, write_sealed
 from lakeice_xr.store.shards import BLOCK_DAYS, block_and_step
-from lakeice_xr.store.sources import Source, Sources, encode_sources, parse_sources
+from lakeice_xr.store.sources import Source, Sources, parse_sources
 from lakeice_xr.store.year import Shard
 from lakeice_xr.variables import VARIABLES
 
@@ -81,12 +80,11 @@ def write_block(
                 sources[day].pop(sensor, None)
     for (day, sensor), own in values.items():
         if source := sources[day].get(sensor):
-            pixels = int(np.count_nonzero(own["tb"] != VARIABLES["tb"].fill))
-            sources[day][sensor] = source._replace(pixels=pixels)
+            sources[day][sensor] = _with_pixels(source, own)
 
     for offer in gridded:
         for sensor, new in offer.versions.items():
-            old = sources[offer.day].get(sensor, Source())
+            old, new = sources[offer.day].get(sensor, Source()), _with_pixels(new, offer.values)
             if replaced := gives_way(old, new, work.allow_gone):
                 values[offer.day, sensor] = offer.values
             sources[offer.day][sensor] = record_after(old, new, replaced, work.allow_gone)
@@ -102,7 +100,7 @@ def write_block(
         if (blocks["tb"] != VARIABLES["tb"].fill).any()
         for name, block in blocks.items()
     }
-    write_sealed(receipt, {"entries": entries, "sources": json.loads(encode_sources(sources))})
+    write_sealed(receipt, {"entries": entries, "sources": sources})
     return StagedBlock(entries, sources)
 
 
@@ -129,6 +127,13 @@ def _read(block: StoredBlock, variables: list[str], cells: Array) -> dict[str, V
     for shard in block.shards:
         layers[shard.hidden][shard.variable] = shard.read(cells).T
     return layers
+
+
+def _with_pixels(source: Source, values: Values) -> Source:
+    """Count the pixels that have a Tb, in a version that has values."""
+    if not source.key:
+        return source
+    return source._replace(pixels=int(np.count_nonzero(values["tb"] != VARIABLES["tb"].fill)))
 
 
 def _take(layer: Values, day: str) -> Values:

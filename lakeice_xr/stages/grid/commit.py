@@ -6,12 +6,10 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from lakeice_xr.errors import StoreError
 from lakeice_xr.stages.grid.catalog import Catalog
 from lakeice_xr.stages.grid.messages import span
-from lakeice_xr.stages.grid.plan import TbPlan
+from lakeice_xr.stages.grid.plan import TbPlan, given_up_days
 from lakeice_xr.stages.grid.replacing import lacking_days, shown, worth_keeping
-from lakeice_xr.stages.grid.rule import gives_way
 from lakeice_xr.stages.grid.stored import DAMAGED, StoredYear
 from lakeice_xr.stages.grid.tasks import Blocks
 from lakeice_xr.stages.stage import Work
@@ -20,7 +18,7 @@ from lakeice_xr.store.documents import Contents, Entry
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.missing import accounted_days
 from lakeice_xr.store.schema import FIRST_VARIABLES
-from lakeice_xr.store.sources import Source, Sources, encode_sources
+from lakeice_xr.store.sources import Sources, encode_sources
 from lakeice_xr.store.year import SOURCES
 
 
@@ -53,7 +51,7 @@ def commit(work: Work, catalog: Catalog, plan: TbPlan, blocks: Blocks, staging: 
 
     for path in set(stored.damaged) - {stored.path}:
         _discard(work, path, staging, f"A damaged Tb store of {plan.year} was taken out of use.")
-    if lost := _given_up(plan, sources):
+    if lost := given_up_days(plan, sources):
         what = f"As asked, the Tb of {span(lost)} was deleted or made from fewer granules."
         was = stored.base.store.path if stored.base else stored.donors[0].store.path
         _discard(work, was, staging, what)
@@ -67,16 +65,6 @@ def commit(work: Work, catalog: Catalog, plan: TbPlan, blocks: Blocks, staging: 
             path.parent.rmdir()
             path.parent.parent.rmdir()
     return sorted(lacking & due)
-
-
-def _given_up(plan: TbPlan, sources: Sources) -> list[str]:
-    """Return the days that have given way only because the user asked for it."""
-
-    def lost(day: str, sensor: str) -> bool:
-        old = plan.stored.sources.get(day, {}).get(sensor, Source())
-        return not gives_way(old, sources.get(day, {}).get(sensor, Source()))
-
-    return sorted(day for day, some in plan.dropped.items() if any(lost(day, s) for s in some))
 
 
 def _keep_outgoing(
@@ -124,9 +112,7 @@ def _manifest(work: Work, plan: TbPlan, blocks: Blocks, sources: Sources) -> Con
     manifest["variables"] = variables
     manifest["days"] = {day: str(sources[day][sensor].key) for day, sensor in chosen.items()}
     manifest["hidden"] = {day: some for day, some in hidden.items() if some}
-    cube = None
-    with suppress(StoreError):  # it is being mended
-        cube = context.folder.store("tb", plan.year)
+    cube = plan.stored.cube
     if given_up := accounted_days(cube) - {*manifest["days"], *manifest["hidden"]}:
         manifest["given_up"] = sorted(given_up)
     if plan.margin_of and (cube is None or cube.manifest.get("margin_only")):

@@ -70,8 +70,7 @@ def grid_day(
                 gridded[name] = calibration.slope * gridded[name] + calibration.offset_k
         values = {name: VARIABLES[name].pack(vector) for name, vector in gridded.items()}
         key = digest(b"".join([*values.values(), sensor.encode()]))  # type: ignore[list-item]
-        pixels = int(np.count_nonzero(values["tb"] != VARIABLES["tb"].fill))
-        versions[sensor] = Source(key, pixels, tuple(readings))
+        versions[sensor] = Source(key, readings=tuple(readings))
         return GriddedDay(day, versions, values)
     return GriddedDay(day, versions, {})
 

@@ -120,8 +120,8 @@ def unused_input(
             "Such granules are not gridded, unless gridding.sensors puts their sensor first."
         )
     for store in plan.stored.other_settings:
-        held = {day: [store.sensors.get(day, ""), *store.hidden.get(day, ())] for day in days}
-        if only := [d for d in days if d not in sources and settings.choose(d, held[d])]:
+        absent = (day for day in days if day not in sources)
+        if only := [day for day in absent if settings.choose(day, store.sensors_on(day))]:
             notes.append(
                 f"The cube lacks {span(only)}, which {store.path} has with other settings. Give "
                 "the granules again, or go back to those settings."

@@ -111,16 +111,17 @@ def _is_fetched(catalog: Catalog, day: str, sensor: str, old: Source) -> bool:
 
 def days_to_lose(context: Context, plan: TbPlan) -> list[str]:
     """Return the days that --force with --allow-gone will delete or make from fewer granules."""
-    hoped = _hoped_for(plan, context)
-    return [
-        day
-        for day, sensors in plan.dropped.items()
-        if any(
-            sensor not in plan.days.get(day, {})
-            or not gives_way(plan.stored.sources[day][sensor], hoped[day][sensor])
-            for sensor in sensors
-        )
-    ]
+    return given_up_days(plan, _hoped_for(plan, context))
+
+
+def given_up_days(plan: TbPlan, sources: Sources) -> list[str]:
+    """Return the days that have given way only because the user asked for it."""
+
+    def lost(day: str, sensor: str) -> bool:
+        old = plan.stored.sources.get(day, {}).get(sensor, Source())
+        return not gives_way(old, sources.get(day, {}).get(sensor, Source()))
+
+    return sorted(day for day, some in plan.dropped.items() if any(lost(day, s) for s in some))
 
 
 def _is_due(work: Work, old: Source, granules: Granules) -> bool:
@@ -146,6 +147,8 @@ def _at_best(context: Context, granules: Granules, readable: bool = False) -> So
 
 def _hoped_for(plan: TbPlan, context: Context) -> Sources:
     sources = dict(plan.stored.sources)
+    for day, sensors in plan.dropped.items():
+        sources[day] = {s: source for s, source in sources[day].items() if s not in sensors}
     for day, offered in plan.days.items():
         hoped = {s: _at_best(context, granules, readable=True) for s, granules in offered.items()}
         sources[day] = sources.get(day, {}) | hoped

@@ -48,7 +48,7 @@ def lacking_days(
 def _region_or_pass_changed(context: Context, stored: StoredYear) -> bool:
     if stored.change in ("", DAMAGED):
         return False
-    cube = context.folder.store("tb", stored.year)
+    cube = stored.cube
     now = context.domain.pixels_key, context.settings.gridding.overpass
     return bool(cube and (cube.recipe["pixels"], cube.recipe["gridding"]["overpass"]) != now)
 

@@ -38,6 +38,8 @@ class StoredYear:
     year: int
     path: Path
     """Of the year in the cube."""
+    cube: YearStore | None = None
+    """The store that is there, if its manifest can be read."""
     base: Part | None = None
     """The store to build on: the cube's if it has these settings, or else one that is set aside."""
     donors: list[Part] = field(default_factory=list)
@@ -100,6 +102,8 @@ class StoredYear:
         store = YearStore.open(path, "tb", self.year)
         if store is None:
             return
+        if path == self.path:
+            self.cube = store
         change = recipe_change(store, context.recipe, context.needs_land)
         if change and path != self.path:
             self.other_settings.append(store)

@@ -201,8 +201,9 @@ class Stream:
             if identity.fetched:
                 if (remote := self._remotes[identity.file]) in batch.failed:
                     continue
-                path, kept = self._held.get(remote) or self._spool.path(remote), True
-                if remote not in self._held and not (kept := self._request.keep):
+                path = self._held.get(remote) or self._spool.path(remote)
+                kept = remote in self._held or self._request.keep
+                if not kept:
                     set_aside(target_path(self._kept, remote))  # an old copy must not come back
                 identity = identity._replace(mtime_ns=path.stat().st_mtime_ns if kept else None)
                 granule = replace(granule, path=str(path))

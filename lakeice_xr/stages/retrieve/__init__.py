@@ -52,7 +52,7 @@ class Retrieve(Stage):
                         f"cannot retrieve {year}: the gridding of {other} is unfinished. "
                         f"Run {self.context.command('grid', other)} first."
                     )
-            if fault := self._fault(year):
+            if not self._rests(year) and (fault := self._fault(year)):
                 raise LakeIceError(f"cannot retrieve {year}: {fault}")
 
     def _rests(self, year: int) -> bool:
@@ -69,8 +69,6 @@ class Retrieve(Stage):
 
     def _fault(self, year: int) -> str:
         """Say why a year cannot be brought up to date; empty if it can, or needs no work."""
-        if self._rests(year):
-            return ""
         context, window = self.context, open_window(self.context, year)
         if (fault := tb_fault(context, year, window)) or self.work.allow_gone:
             return fault
@@ -90,11 +88,12 @@ class Retrieve(Stage):
 
     def _job(self, year: int) -> Job | None:
         """A year whose Tb is not to be had fails the command, but holds up no other year."""
+        if self._rests(year):
+            return None
         if fault := self._fault(year):
             if self._grid.unreplaced & {year - 1, year, year + 1}:
                 fault = "it waits for the Tb that could not be gridded anew."
             self.work.failures.append(f"{year} was not retrieved: {fault}")
-        if fault or self._rests(year):
             return None
         return retrieve_job(self.context, year, self.work.force or self._lost(year))
 

@@ -57,8 +57,7 @@ def _store_fault(context: Context, window: Window, store: YearStore) -> str:
     if any(map(window.holds, store.manifest.get("lacking", ()))):
         return f"the regridding of {store.year} is unfinished"
     for day in filter(window.holds, {*store.sensors, *store.hidden}):
-        shown = store.sensors.get(day)
-        if context.settings.choose(day, [shown or "", *store.hidden.get(day, ())]) != shown:
+        if context.settings.choose(day, store.sensors_on(day)) != store.sensors.get(day):
             return f"the settings now choose other days or sensors of {store.year}"
     return ""
 
