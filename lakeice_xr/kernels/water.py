@@ -24,19 +24,8 @@ def _low(values: Array, chosen: Array, c: Any) -> tuple[float, int]:
             count += 1
     if not count:
         return np.nan, 0
-    low, high, rank = 0, count - 1, int(c.low_percentile) * count // 100
-    while low < high:  # Hoare's selection
-        pivot, i, j = picked[rank], low, high
-        while i <= j:
-            while picked[i] < pivot:
-                i += 1
-            while picked[j] > pivot:
-                j -= 1
-            if i <= j:
-                picked[i], picked[j] = picked[j], picked[i]
-                i, j = i + 1, j - 1
-        low, high = i if j < rank else low, j if rank < i else high
-    return picked[rank], count
+    rank = int(c.low_percentile) * count // 100
+    return np.partition(picked[:count], rank)[rank], count
 
 
 @helper

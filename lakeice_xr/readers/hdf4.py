@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import ctypes
+import os
+import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from io import FileIO
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lakeice_xr.arrays import Array
-from lakeice_xr.readers.hdf4_contents import Contents
 from lakeice_xr.readers.opening import HDF4, Unusable, check_shape, guarded, missing, unwrap
 from lakeice_xr.readers.scans import Rows
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 #: The format's codes for its types of number.
 _TYPES = {5: "f4", 6: "f8", 20: "i1", 21: "u1", 22: "i2", 23: "u2", 24: "i4", 25: "u4"}
+#: An entry of a file's table of contents. The tag 1 marks one that is unused.
+_ENTRY = np.dtype([("tag", ">u2"), ("ref", ">u2"), ("offset", ">i4"), ("length", ">i4")])
 
 
 @contextmanager
@@ -27,6 +30,27 @@ def opened(path: str) -> Iterator[File]:
     """Open a granule, and release every handle afterwards."""
     with guarded(path, "an HDF4", HDF4) as plain, ExitStack() as stack:
         yield File(plain, stack)
+
+
+def _require_whole(path: str) -> None:
+    """Refuse a file that ends before its table of contents says.
+
+    The library keeps a file that it failed on open, and would then fail on its replacement too.
+    """
+    blocks: dict[int, bytes] = {}
+    with Path(path).open("rb") as file:
+        offset, size = len(HDF4), os.fstat(file.fileno()).st_size
+        while offset:
+            file.seek(offset)
+            count, following = struct.unpack(">HI", file.read(6).ljust(6, b"\0"))
+            block = file.read(count * _ENTRY.itemsize)
+            if offset in blocks or not count or len(block) < count * _ENTRY.itemsize:
+                raise Unusable("the file is cut short or damaged")
+            blocks[offset], offset = block, following
+    table = np.frombuffer(b"".join(blocks.values()), _ENTRY)
+    table = table[table["tag"] != 1]
+    if (end := (table["offset"].astype(np.int64) + table["length"]).max(initial=0)) > size:
+        raise Unusable(f"the file is cut short, at {size:,} of {end:,} bytes")
 
 
 def _if_there() -> suppress:
@@ -45,7 +69,7 @@ class File:
         from pyhdf.VS import VS
 
         self._stack = stack
-        self._contents = Contents(stack.enter_context(FileIO(path)))
+        _require_whole(path)
         self.sd = SD(path)
         stack.callback(self.sd.end)
         hdf = HDF(path)
@@ -83,9 +107,7 @@ class File:
 
     def rows(self, data: SDS) -> Rows:
         """Return a reader of ranges of scans. A compressed array is unpacked whole, and once."""
-        _, _, (count, width), kind, _ = data.info()
-        if plain := self._contents.plain_rows(data.ref(), count, width, np.dtype(_TYPES[kind])):
-            return plain
+        count, width = shape(data)
         with _if_there():
             if data.getcompress()[0]:
                 return data.get().__getitem__

@@ -105,10 +105,3 @@ def test_hdf4_arrays_however_stored(hdf4_file, wanted):
             read = file.rows(data)
             for scans in wanted:
                 assert_array_equal(read(scans), data.get()[scans], strict=True)
-
-
-def test_a_plain_hdf4_array_is_read_without_the_library(hdf4_file, monkeypatch):
-    monkeypatch.setattr("pyhdf.SD.SDS.get", None)
-    with hdf4.opened(hdf4_file) as file:
-        read = file.rows(file.array("short", SCANS, WIDTH))
-        assert_array_equal(read(slice(3, 99, 48)), values("i2")[3:99:48])
