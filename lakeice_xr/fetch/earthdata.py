@@ -18,7 +18,7 @@ import requests
 
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.fetch.coverage import Box
-from lakeice_xr.fetch.http import Transient, impatient, retried
+from lakeice_xr.fetch.http import Transient, retried, with_timeout
 
 try:
     import earthaccess
@@ -89,7 +89,7 @@ def search(
         return records
 
     try:
-        with impatient(query.session):
+        with with_timeout(query.session):
             return retried(attempt)
     except Transient as error:
         raise LakeIceError(

@@ -53,16 +53,16 @@ class Absent(GranuleError):
     """The archive lists a file that it does not have, which says nothing of its other files."""
 
 
-class _Impatient(HTTPAdapter):
+class _WithTimeout(HTTPAdapter):
     def send(self, request: requests.PreparedRequest, *args: Any, **kwargs: Any) -> Any:
         kwargs["timeout"] = TIMEOUT_S
         return super().send(request, *args, **kwargs)
 
 
-def impatient(session: requests.Session) -> requests.Session:
+def with_timeout(session: requests.Session) -> requests.Session:
     """Give a session a timeout, without which a stalled server holds it for ever."""
     for scheme in ("https://", "http://"):
-        session.mount(scheme, _Impatient())
+        session.mount(scheme, _WithTimeout())
     return session
 
 

@@ -7,9 +7,9 @@ import re
 import shutil
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from rich.filesize import decimal
 
 from lakeice_xr.errors import GranuleError, LakeIceError, UsageError
 from lakeice_xr.fetch import http
+from lakeice_xr.fetch.pool import Pool
 from lakeice_xr.readers.ims.grids import GRIDS
 from lakeice_xr.readers.ims.maps import read_map
 from lakeice_xr.readers.ims.names import Name, check_resolution, find_maps, parse_name
@@ -27,9 +28,6 @@ from lakeice_xr.store.locks import Locks
 ARCHIVE = "https://noaadata.apps.nsidc.org/NOAA/G02156"
 #: The environment variable that names a mirror of the archive.
 MIRROR = "LAKEICE_IMS_URL"
-CONNECTIONS = 4
-#: So many failures in a row point at the network, not at the files.
-MAX_FAILURES_IN_A_ROW = 8
 #: By resolution: the first map's day, and about how many bytes a map has. That of 1 km is a guess.
 _PRODUCTS = {
     24: (date(1997, 2, 4), 27_000),
@@ -99,7 +97,10 @@ def fetch_ims(
             return []
         if total > free:
             raise LakeIceError(f"{top}: has too little free space. Choose fewer days.")
-        _download_all(base, needed, top, say)
+        with Pool(top / http.PARTIAL, requests.Session) as pool:
+            transfers = {remote.place: partial(_download, base, remote, top) for remote in needed}
+            pool.download_all(transfers, "maps", say)
+    say(f"Downloaded and checked {len(needed)} maps in {top}.")
     return [top / remote.place for remote in needed]
 
 
@@ -110,7 +111,7 @@ def _list_days(days: list[date]) -> str:
 def _list(base: str, km: int, first: date, last: date) -> dict[date, _Remote]:
     """Return the newest version of each day. Names change with the years, so none is guessed."""
     remotes = []
-    with http.impatient(requests.Session()) as session:
+    with http.with_timeout(requests.Session()) as session:
         for year in range(first.year, (last + _DAY).year + 1):
             page = _index(session, f"{base}/{km}km/{year}/")
             for file in set(
@@ -162,15 +163,16 @@ def _fault(path: Path, name: Name) -> str | None:
     return None
 
 
-def _download(base: str, remote: _Remote, top: Path, stop: threading.Event) -> None:
+def _download(
+    base: str, remote: _Remote, top: Path, session: requests.Session, stop: threading.Event
+) -> None:
     target = top / remote.place
     part = top / http.PARTIAL / target.name
 
     def attempt() -> None:
         if stop.is_set():
             raise http.Stopped
-        with http.impatient(requests.Session()) as session:
-            http.receive(session, f"{base}/{remote.place}", part, stop)
+        http.receive(session, f"{base}/{remote.place}", part, stop)
         if fault := _fault(part, remote.name):
             part.unlink(missing_ok=True)
             raise http.Transient(fault)
@@ -182,28 +184,3 @@ def _download(base: str, remote: _Remote, top: Path, stop: threading.Event) -> N
     target.parent.mkdir(parents=True, exist_ok=True)
     http.set_aside(target)
     part.replace(target)
-
-
-def _download_all(base: str, needed: list[_Remote], top: Path, say: Callable[[str], None]) -> None:
-    stop, done, in_a_row = threading.Event(), 0, 0
-    with ThreadPoolExecutor(CONNECTIONS) as pool:
-        try:
-            futures = {pool.submit(_download, base, r, top, stop): r for r in needed}
-            for future in as_completed(futures):
-                try:
-                    future.result()
-                except GranuleError as error:
-                    say(f"Failed: {error}.")
-                    if (in_a_row := in_a_row + 1) == MAX_FAILURES_IN_A_ROW:
-                        break
-                else:
-                    done, in_a_row = done + 1, 0
-                    say(f"{done}/{len(needed)} {futures[future].place}")
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
-    if done < len(needed):
-        raise LakeIceError(
-            f"Downloaded {done} of {len(needed)} maps. Run the same command again to get the rest."
-        )
-    say(f"Downloaded and checked {done} maps in {top}.")

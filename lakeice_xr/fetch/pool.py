@@ -1,19 +1,18 @@
-"""Several downloads at once, under one login."""
+"""Several downloads at once."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
 import requests
 
-from lakeice_xr.errors import GranuleError
-from lakeice_xr.fetch import earthdata
-from lakeice_xr.fetch.http import Absent, NoRoom, Stopped, impatient
+from lakeice_xr.errors import GranuleError, LakeIceError
+from lakeice_xr.fetch.http import Absent, NoRoom, Stopped, with_timeout
 from lakeice_xr.files import write_bytes
 
 CONNECTIONS = 4
@@ -25,14 +24,14 @@ Transfer = Callable[[requests.Session, threading.Event], None]
 
 
 class Pool:
-    """Logs in when it is made. A fault that is not one file's own stops all its transfers."""
+    """Runs transfers on a few connections. A fault that is not one file's own stops them all."""
 
-    def __init__(self, scratch: Path, log_in: bool = True) -> None:
+    def __init__(self, scratch: Path, new_session: Callable[[], requests.Session]) -> None:
         """In `scratch` it keeps the names of the files that have failed, from run to run."""
         self._list = scratch / "failed.txt"
         names = self._list.read_text("utf-8", "replace") if self._list.exists() else ""
         self._failed = set(names.splitlines())
-        self._auth = earthdata.login() if log_in else None
+        self._new_session = new_session
         self._threads = ThreadPoolExecutor(CONNECTIONS)
         self._sessions, self._local = ExitStack(), threading.local()
         self._stop = threading.Event()
@@ -55,9 +54,8 @@ class Pool:
         return self._threads.submit(self._run, transfer)
 
     def _run(self, transfer: Transfer) -> None:
-        assert self._auth is not None
         if not hasattr(self._local, "session"):  # a session is not thread-safe
-            self._local.session = self._sessions.enter_context(impatient(self._auth.get_session()))
+            self._local.session = self._sessions.enter_context(with_timeout(self._new_session()))
         try:
             transfer(self._local.session, self._stop)
         except (GranuleError, NoRoom, Stopped):
@@ -85,3 +83,24 @@ class Pool:
     @property
     def hopeless(self) -> bool:
         return self._in_a_row >= MAX_FAILURES_IN_A_ROW
+
+    def download_all(
+        self, transfers: Mapping[str, Transfer], noun: str, say: Callable[[str], None]
+    ) -> None:
+        """Run the transfer of each named file, and raise at the end if any has failed."""
+        futures = {self.submit(transfer): file for file, transfer in transfers.items()}
+        done, early = 0, ""
+        for future in as_completed(futures):
+            if fault := self.outcome(future, futures[future]):
+                say(f"Failed: {fault}.")
+            else:
+                done += 1
+                say(f"{done}/{len(futures)} {futures[future]}")
+            if self.hopeless:
+                early = f", stopping after {MAX_FAILURES_IN_A_ROW} failures in a row"
+                break
+        if done < len(futures):
+            raise LakeIceError(
+                f"Downloaded {done} of {len(futures)} {noun}{early}. Run the same command again to "
+                "get the rest."
+            )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from concurrent.futures import as_completed
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
@@ -12,10 +11,11 @@ from pathlib import Path
 from rich.filesize import decimal
 
 from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.fetch import earthdata
 from lakeice_xr.fetch.catalogue import Remote, describe, list_files, no_granule
 from lakeice_xr.fetch.coverage import search_boxes
 from lakeice_xr.fetch.http import PARTIAL, size_of
-from lakeice_xr.fetch.pool import MAX_FAILURES_IN_A_ROW, Pool, Transfer
+from lakeice_xr.fetch.pool import Pool, Transfer
 from lakeice_xr.fetch.request import checked_days, product_named
 from lakeice_xr.fetch.transfer import (
     download,
@@ -87,30 +87,12 @@ def fetch(
                 f"{folder}: has too little free space. Choose fewer days, a region or another "
                 "folder, or let `lakeice run --fetch` grid and delete them as they come."
             )
-        _download_all(needed, folder, say)
+        with Pool(folder / PARTIAL, earthdata.login().get_session) as pool:
+            pool.download_all({r.file: _transfer(r, folder) for r in needed}, "granules", say)
+    say(f"Downloaded and checked {len(needed)} granules in {folder}.")
     return [target_path(folder, remote) for remote in needed]
 
 
-def _download_all(remotes: list[Remote], folder: Path, say: Callable[[str], None]) -> None:
-    def transfer(remote: Remote) -> Transfer:
-        part, target = partial_path(folder, remote), target_path(folder, remote)
-        return lambda session, stop: download(session, remote, part, target, stop)
-
-    done, early = 0, ""
-    with Pool(folder / PARTIAL) as pool:
-        futures = {pool.submit(transfer(remote)): remote for remote in remotes}
-        for future in as_completed(futures):
-            if fault := pool.outcome(future, futures[future].file):
-                say(f"Failed: {fault}.")
-            else:
-                done += 1
-                say(f"{done}/{len(remotes)} {futures[future].file}")
-            if pool.hopeless:
-                early = f", stopping after {MAX_FAILURES_IN_A_ROW} failures in a row"
-                break
-    if done < len(remotes):
-        raise LakeIceError(
-            f"Downloaded {done} of {len(remotes)} granules{early}. Run the same command again to "
-            "get the rest."
-        )
-    say(f"Downloaded and checked {done} granules in {folder}.")
+def _transfer(remote: Remote, folder: Path) -> Transfer:
+    part, target = partial_path(folder, remote), target_path(folder, remote)
+    return lambda session, stop: download(session, remote, part, target, stop)

@@ -112,7 +112,7 @@ class Browser(Selection):
             ]
         return ice_fraction(near, cells).isel(lake_id=0, time=ice_years_of(near.days) == ice_year)
 
-    def telling_days(self, cells: Array, ice_year: int) -> Days:
+    def representative_days(self, cells: Array, ice_year: int) -> Days:
         """Return well-observed days on which the lakes freeze, are most frozen, and thaw.
 
         A winter that shows less gives fewer, down to one.

@@ -22,7 +22,7 @@ _FEW_DAYS = 7
 def most_telling(record: Browser, listed: list[int], count: int) -> list[int]:
     """Return the first of the `listed` lakes that show ice, or failing that open water."""
     cells = record.region[np.isin(record.lake_ids(record.region), listed)]
-    states = record.read("ice_state", cells, record.telling_days(cells, record.last_winter))
+    states = record.read("ice_state", cells, record.representative_days(cells, record.last_winter))
     ice, water = (
         set(record.lake_ids(cells[(states == code).any(axis=0)]).tolist())
         for code in (codes.ICE, codes.WATER)
@@ -34,7 +34,7 @@ def most_telling(record: Browser, listed: list[int], count: int) -> list[int]:
 def overview(record: Browser, dates: pd.DataFrame, listed: list[int], detailed: int) -> Section:
     """Map the whole region, and list one winter's dates of the `listed` lakes."""
     year, cells = record.last_winter, record.cells()
-    days = record.telling_days(cells, year)
+    days = record.representative_days(cells, year)
     days = np.unique([days[days.size // 2], record.mapped[-1]])
     caption = f"A day of the {spell_ice_year(year)}, and the" if days.size > 1 else "The"
     parts: list[Part] = [
@@ -59,7 +59,7 @@ def lake(record: Browser, lake_id: int, dates: pd.DataFrame, trends: pd.DataFram
     """Show a lake's maps, seasons, dates and trends. The tables may hold other lakes too."""
     year, cells = record.last_winter, record.cells(lake_id)
     dates, trends = (table[table["lake_id"] == lake_id] for table in (dates, trends))
-    days = np.unique([*record.telling_days(cells, year), record.mapped[-1]])
+    days = np.unique([*record.representative_days(cells, year), record.mapped[-1]])
     caption = f"Days of the {spell_ice_year(year)}, and the" if days.size > 1 else "The"
     parts: list[Part] = [
         _describe(record, lake_id),

@@ -19,7 +19,7 @@ from lakeice_xr.settings.base import Section as SettingsSection
 from lakeice_xr.settings.science import CLASSIC_ONLY
 from lakeice_xr.store.documents import Recipe
 from lakeice_xr.text import counted
-from lakeice_xr.viz.style import spell_day
+from lakeice_xr.viz.style import format_day
 
 #: Skipped files that are listed.
 _LISTED = 50
@@ -36,8 +36,8 @@ def coverage(record: Browser) -> Section:
     rows = pd.DataFrame(
         {
             "Sensor": name or "None",
-            "First day": spell_day(own[0]),
-            "Last day": spell_day(own[-1]),
+            "First day": format_day(own[0]),
+            "Last day": format_day(own[-1]),
             "Days": f"{own.size:,}",
             "Share of days (%)": f"{100 * own.size / days.size:.1f}",
         }

@@ -21,7 +21,7 @@ from lakeice_xr.report.scores import against_ims
 from lakeice_xr.results.dates import lake_dates, lake_trends
 from lakeice_xr.text import counted
 from lakeice_xr.viz.save import check_target
-from lakeice_xr.viz.style import spell_day
+from lakeice_xr.viz.style import format_day
 
 #: Unless lakes are named, so many of the largest have a section, and so many a row in a table.
 DETAILED, LISTED = 4, 40
@@ -86,11 +86,11 @@ def _title(record: Browser, ids: list[int]) -> str:
 
 def _facts(record: Browser) -> dict[str, str]:
     methods = dict.fromkeys(store.method or "imported" for store in record.record.stores.values())
-    period = " to ".join(dict.fromkeys(map(spell_day, record.days[[0, -1]])))
+    period = " to ".join(dict.fromkeys(map(format_day, record.days[[0, -1]])))
     return {
         "Record": f"{counted(len(record.lakes), 'lake')} in {counted(record.region.size, 'pixel')} "
         "of 5 km, from passive microwave brightness temperatures (Tb)",
         "Period": f"{period} ({counted(record.mapped.size, 'daily map')})",
         "Method": " and ".join(methods),
-        "Report": f"{spell_day(datetime.now(UTC))}, by lakeice_xr {__version__}",
+        "Report": f"{format_day(datetime.now(UTC))}, by lakeice_xr {__version__}",
     }

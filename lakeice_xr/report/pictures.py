@@ -38,7 +38,7 @@ def daily_maps(record: Browser, cells: Array, days: Days, caption: str, estimate
         lakes, values = LakeMap(ax, record.mask, cells, False, frame), layers[layer][step]
         lakes.paint_values(values, scale) if layer else lakes.paint_states(values)
         if ax.get_subplotspec().is_first_row():
-            ax.set_title(style.spell_day(days[step]), loc="left", fontsize="medium", y=1)
+            ax.set_title(style.format_day(days[step]), loc="left", fontsize="medium", y=1)
         ax.tick_params(labelsize="x-small")
         ax.label_outer()
     handles = style.class_handles([*np.unique(layers[0]), *lakes.ground]) + lakes.others

@@ -11,7 +11,7 @@ from lakeice_xr.record.browsing import Browser
 from lakeice_xr.report.parts import Caution, Part, Picture, Section, Table, number
 from lakeice_xr.validation.ims.saved import SavedScores, saved_scores
 from lakeice_xr.viz.history import TRENDS
-from lakeice_xr.viz.style import spell_day
+from lakeice_xr.viz.style import format_day
 
 _PERCENTS = {
     "agreement_percent": "Agreement (%)",
@@ -97,8 +97,8 @@ def _lake_dates(dates: pd.DataFrame) -> list[Part]:
         {
             "Ice year": str(row["ice_year"]),
             "Date": TRENDS[row["date"]],
-            "Record": spell_day(row["ours"]),
-            "IMS": spell_day(row["ims"]),
+            "Record": format_day(row["ours"]),
+            "IMS": format_day(row["ims"]),
             "Record minus IMS (days)": number(row["error_days"], "+.0f"),
         }
         for row in dates.dropna(subset=["ours", "ims"]).to_dict("records")

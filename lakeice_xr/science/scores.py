@@ -9,11 +9,27 @@ from numpy.typing import ArrayLike, NDArray
 
 from lakeice_xr import codes
 
+#: Where there is ice, and where there is open water.
+IceAndWater = tuple[NDArray[np.bool_], NDArray[np.bool_]]
 
-def ice_and_water(states: NDArray[Any]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+
+def ice_and_water(states: NDArray[Any]) -> IceAndWater:
     """Return where codes say ice and where open water, whether retrieved or assumed."""
     ice = (states == codes.ICE) | (states == codes.ICE_ALL_YEAR)
     return ice, (states == codes.WATER) | (states == codes.WATER_ALL_YEAR)
+
+
+def daily_cases(record: IceAndWater, reference: IceAndWater) -> dict[str, NDArray[np.bool_]]:
+    """Return where a record agrees with a reference, has false ice, and has missed ice.
+
+    Where either has no state, none of the three holds.
+    """
+    (ice, water), (seen_ice, seen_water) = record, reference
+    return {
+        "agree": (ice & seen_ice) | (water & seen_water),
+        "false_ice": ice & seen_water,
+        "missed_ice": water & seen_ice,
+    }
 
 
 def errors(values: ArrayLike, reference: ArrayLike) -> dict[str, float]:

@@ -40,9 +40,9 @@ def save_picture(
         fontweight="bold",
     )
     days, cells = cube["time"].values.astype("M8[D]"), table_cells(truth)
-    shown = _telling_days(table_ice(truth, days), cube["tb"].notnull().values)
+    shown = _representative_days(table_ice(truth, days), cube["tb"].notnull().values)
     for ax, day in zip(maps.subplots(1, len(shown)), shown, strict=True):
-        draw_states(ax, mask, cells, states[day], title=style.spell_day(days[day]), legend=False)
+        draw_states(ax, mask, cells, states[day], title=style.format_day(days[day]), legend=False)
     handles = style.class_handles([*np.unique(states[shown]), codes.LAND])
     handles.append(style.swatch(*OTHER_LAKES))
     maps.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
@@ -53,7 +53,7 @@ def save_picture(
         figure.savefig(aside, format="png", dpi=110, metadata={"Description": "Simulated data"})
 
 
-def _telling_days(ice: Array, observed: Array) -> list[int]:
+def _representative_days(ice: Array, observed: Array) -> list[int]:
     """Return well-observed days of open water, freeze-up, full cover and break-up."""
     cover, unseen = ice.mean(axis=1), 1 - observed.mean(axis=1)
     full = np.flatnonzero(cover == cover.max())
@@ -80,5 +80,5 @@ def _draw_pixel(ax: Axes, cube: xr.Dataset, pixel: pd.Series, settings: Retrieva
     draw_tb(ax, steps, title=title, simulated=True)
     for name, day, side in (("on", on, "left"), ("off", off, "right")):
         ax.axvline(day, color=style.GREY, linewidth=0.8)
-        label = f" True ice-{name}: {style.spell_day(day, year=False)} "
+        label = f" True ice-{name}: {style.format_day(day, year=False)} "
         ax.text(day, 0.02, label, transform=ax.get_xaxis_transform(), ha=side, va="bottom", size=9)

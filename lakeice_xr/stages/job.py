@@ -28,8 +28,8 @@ class Step:
     """One stage of one year, planned only once the steps that it follows have ended."""
 
     stage: str
-    year: int
-    """0 for what spans all years."""
+    year: int | None
+    """None for what spans all years."""
     start: Callable[[], Job | None]
     """Returns None where there is nothing to do."""
     after: tuple[Step, ...] = ()

@@ -1,25 +1,20 @@
-"""What every stage is: the few functions over which a run, a dry run, status and verify loop."""
+"""What every stage is: it says how a year stands, and gives the steps that bring it up to date."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from lakeice_xr.errors import StoreError
 from lakeice_xr.fetch.request import Request
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.job import Step, Verdict
-from lakeice_xr.store.domain import check_domain
-from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
-from lakeice_xr.store.receipts import check_files
 from lakeice_xr.store.schema import NewerFormatError
 from lakeice_xr.store.shards import BLOCK_DAYS
-from lakeice_xr.store.year import YearStore
-from lakeice_xr.variables import VARIABLES, Kind
+from lakeice_xr.variables import VARIABLES
 
 #: Stored bytes per lake pixel and day, on simulated years. Small lakes take more than large.
 _BYTES = {
@@ -70,13 +65,6 @@ class Estimate(NamedTuple):
     size: float
 
 
-class Checked(NamedTuple):
-    """Something that `verify` has looked at."""
-
-    what: Literal["store", "mask", "file"]
-    fault: str = ""
-
-
 class Stage:
     """One stage during one command. The functions stand in the order in which a run calls them."""
 
@@ -84,31 +72,16 @@ class Stage:
     makes: ClassVar[str]
     """What it writes, as a message names it."""
     yearly: ClassVar[bool] = True
-    """If not, it spans all years: it runs after the others have ended, and its year is 0."""
+    """If not, it spans all years: it runs after the others have ended, and its year is None."""
 
     def __init__(self, work: Work) -> None:
         self.work, self.context, self.folder = work, work.context, work.context.folder
         self.runs = self.name in work.stages
-        self._verdicts: dict[int, Verdict] = {}
+        self._verdicts: dict[int | None, Verdict] = {}
 
     def years(self) -> set[int]:
         """Return the years that it has made, or has input for."""
         return set()
-
-    def required_years(self) -> set[int]:
-        """Return the years that it must work on, even if others were chosen."""
-        return set()
-
-    def no_input(self, which: str) -> str:
-        """Say that it has nothing to start from, in the years that `which` describes."""
-        advice = "Check the folder and the years, or start with `lakeice run --input`."
-        missing = "".join(self.context.missing.warnings())
-        return (
-            f"there is nothing cached in {self.context.tb_folder.path}{which}. {missing or advice}"
-        )
-
-    def recover(self, year: int) -> None:
-        """Tidy up after a writer that died. The year's lock is held."""
 
     def check(self) -> None:
         """As the first stage of a command: refuse now what a step would refuse later."""
@@ -124,24 +97,15 @@ class Stage:
         """Return the summary's line on the years in which it had work."""
         raise NotImplementedError
 
-    def remarks(self) -> list[str]:
-        """Return what the summary ends with, whether or not there was work."""
-        return []
-
-    def judge(self, year: int) -> Verdict:
+    def judge(self, year: Any) -> Verdict:
         """Say how a year stands, counting what earlier stages have yet to do."""
         raise NotImplementedError
 
-    def estimates(self, year: int, earlier: list[Estimate]) -> list[Estimate]:
+    def estimates(self, year: Any, earlier: list[Estimate]) -> list[Estimate]:
         """Return what it would write for a year, after all that comes `earlier`."""
         return []
 
-    @staticmethod
-    def verify(folder: Folder) -> Iterator[Checked]:
-        """Check all that it has written against the checksums."""
-        yield from ()
-
-    def verdict(self, year: int) -> Verdict:
+    def verdict(self, year: int | None = None) -> Verdict:
         """Return what `judge` says when first asked, with damage as a verdict."""
         if year not in self._verdicts:
             try:
@@ -160,32 +124,3 @@ def store_estimate(text: str, context: Context, variables: list[str], days: int)
     per_pixel = days * sum(_BYTES.get(name, 1.0) for name in daily)
     size = per_pixel * context.domain.cells.size + shards * _SHARD_INDEX_BYTES
     return Estimate(text, shards + len(variables) + _METADATA_FILES, size)
-
-
-def verify_stores(owner: Folder, kind: Kind, places: dict[Path, int]) -> Iterator[Checked]:
-    """Check those of some years' stores that exist, and the masks that they were made on."""
-    domains = set()
-    for path, year in places.items():
-        try:
-            if store := YearStore.open(path, kind, year):
-                domains.add(store.manifest["domain"])
-                store.check(deep=True)
-                yield Checked("store")
-        except StoreError as error:
-            yield Checked("store", str(error))
-    yield from (verify_mask(owner, key) for key in sorted(domains))
-
-
-def verify_mask(owner: Folder, key: str) -> Checked:
-    try:
-        check_domain(owner.domain_path(key))
-    except StoreError as error:
-        return Checked("mask", str(error))
-    return Checked("mask")
-
-
-def verify_files(folder: Folder, receipt: int | str, top: Path, command: str) -> Iterator[Checked]:
-    """Check the files of a receipt, which `command` makes."""
-    remedy = f"Remake with `lakeice {command} --output {folder.path} --force`."
-    for fault in check_files(folder, receipt, top):
-        yield Checked("file", fault and f"{fault} {remedy}")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NotRequired, TypedDict, cast
 
-from lakeice_xr.files import file_digest
+from lakeice_xr.files import file_digest, remove_sidecars
 from lakeice_xr.store.documents import Section
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.schema import read_sealed, write_sealed
@@ -41,7 +41,29 @@ def read_receipt(folder: Folder, name: int | str) -> Receipt:
     return cast(Receipt, read_sealed(folder.receipt_path(name)) or {"files": {}})
 
 
-def write_receipt(folder: Folder, name: int | str, receipt: Receipt) -> None:
+def is_in_place(path: Path, entry: Listed) -> bool:
+    """Tell whether a file is there, with the size that its receipt gives."""
+    return path.is_file() and path.stat().st_size == entry.get("size")
+
+
+def publish(
+    folder: Folder, name: int | str, top: Path, staged: Mapping[str, Path], receipt: Receipt
+) -> None:
+    """Move staged files to their names below `top`, and delete those that `receipt` drops.
+
+    Until the last is in place, the receipt on disk disowns them, so that a crash leaves them due.
+    """
+    listed = read_receipt(folder, name)["files"]
+    changing = [*staged, *(listed.keys() - receipt["files"].keys())]
+    disowned = {file: Listed(key=None) for file in changing}
+    write_sealed(folder.receipt_path(name), {"files": listed | disowned})
+    for file in changing:
+        if file in staged:
+            (top / file).parent.mkdir(exist_ok=True)
+            staged[file].replace(top / file)
+        else:
+            (top / file).unlink(missing_ok=True)
+        remove_sidecars(top / file)
     write_sealed(folder.receipt_path(name), receipt)
 
 

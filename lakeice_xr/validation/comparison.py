@@ -19,7 +19,7 @@ from lakeice_xr.dates.ice_year import LAKE_DATES, MISSING, PIXEL_DATES, ice_year
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.science.calendar import years_of
-from lakeice_xr.science.scores import errors, ice_and_water
+from lakeice_xr.science.scores import daily_cases, errors, ice_and_water
 from lakeice_xr.settings import describe_years, parse_years
 from lakeice_xr.stages.importing.archive import Archive
 from lakeice_xr.store.folder import Folder
@@ -202,8 +202,7 @@ class _Tally:
                 a, b = (side.take(places[start : start + BLOCK_DAYS], 1) for side in states)
                 joint = (a.astype(np.int32) * 256 + b).ravel()
                 self.codes += np.bincount(joint, minlength=256**2).reshape(256, 256)
-                (ice_a, water_a), (ice_b, water_b) = ice_and_water(a), ice_and_water(b)
-                cases = (ice_a & ice_b) | (water_a & water_b), ice_a & water_b, water_a & ice_b
+                cases = daily_cases(ice_and_water(a), ice_and_water(b)).values()
                 self.years[year] += [case.sum(1) for case in cases]
 
 

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import LAKE_DATES, REASONS, ice_year_start, ice_years_of
 from lakeice_xr.dates.rules import chart_dates
 from lakeice_xr.record.winters import Seasons
-from lakeice_xr.science.scores import ice_and_water
+from lakeice_xr.science.scores import IceAndWater, daily_cases, ice_and_water
 from lakeice_xr.tables import Ground
 from lakeice_xr.validation.sites import NO_CELL
 
@@ -91,7 +90,7 @@ class _Winter:
             ice, water = ice_and_water(self.codes[pixel])
         if no_ice or np.isfinite(on + off):
             frozen = (self.day >= on) & (self.day < off)
-            self._add_days(row, ice, water, frozen, ~frozen)
+            self._add_days(row, (ice, water), (frozen, ~frozen))
 
     def add_charts(self, name: str, charts: pd.DataFrame) -> None:
         """Add a winter's ice cover, and the dates that the phenology's rules find in it."""
@@ -103,7 +102,7 @@ class _Winter:
             why = REASONS[seen[f"{date}_reason"][0]]
             self._add_date(row, date, lake, seen[date][0], why if why in NO_EVENT else "")
         ours, level = np.round(100 * self.lakes.fraction[lake], 4), self.settings.onset_percent
-        self._add_days(row, ours > level, ours <= level, percent > level, percent <= level)
+        self._add_days(row, (ours > level, ours <= level), (percent > level, percent <= level))
         both = self.counted & np.isfinite(ours + percent)
         columns = {"site": name, "date": days[both], "ground": percent[both], "record": ours[both]}
         self.pairs.cover.append(pd.DataFrame(columns))
@@ -115,12 +114,6 @@ class _Winter:
             reasons = {"ground_reason": why, "record_reason": REASONS[reason] if reason else ""}
             self.pairs.dates.append(row | {"date": name, "ground": day, "record": ours} | reasons)
 
-    def _add_days(
-        self, row: dict[str, Any], ice: Array, water: Array, seen_ice: Array, seen_water: Array
-    ) -> None:
-        cases = {
-            "agree": (ice & seen_ice) | (water & seen_water),
-            "false_ice": ice & seen_water,
-            "missed_ice": water & seen_ice,
-        }
-        self.pairs.days.append(row | {k: int((v & self.counted).sum()) for k, v in cases.items()})
+    def _add_days(self, row: dict[str, Any], record: IceAndWater, ground: IceAndWater) -> None:
+        cases = daily_cases(record, ground).items()
+        self.pairs.days.append(row | {k: int((v & self.counted).sum()) for k, v in cases})

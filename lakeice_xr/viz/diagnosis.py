@@ -22,10 +22,10 @@ from lakeice_xr.viz.style import (
     class_handles,
     colours_of,
     date_axis,
+    format_day,
     legend_below,
     set_heading,
     shade_days,
-    spell_day,
     spell_ice_year,
     spell_latitude,
     spell_longitude,
@@ -79,7 +79,7 @@ def describe_day(steps: xr.Dataset, day: np.datetime64) -> str:
     """Say in words what a diagnosis shows on one day."""
     today = steps.reindex(time=[day]).squeeze("time")
     if np.isnan(today["ice_state"]):
-        return f"{spell_day(day)}: this pixel was not worked on in that year."
+        return f"{format_day(day)}: this pixel was not worked on in that year."
     words = {"tb": "Tb {:.1f} K"}
     if np.isfinite(today.get("ice_probability", np.nan)):
         words |= {
@@ -91,7 +91,7 @@ def describe_day(steps: xr.Dataset, day: np.datetime64) -> str:
     elif np.isnan(today.get("footprint_water", np.nan)):  # a classic year
         words |= {"running_mean": "running mean {:.1f} K", "threshold": "threshold {:.1f} K"}
     facts = [form.format(float(today[n])) for n, form in words.items() if np.isfinite(today[n])]
-    text = f"{spell_day(day)}: {CLASSES[int(today['ice_state'])][0].lower()}"
+    text = f"{format_day(day)}: {CLASSES[int(today['ice_state'])][0].lower()}"
     text += f" ({', '.join(facts)})." if facts else "."
     if differing := _differing(steps):
         text += f" Days that differ from the stored states: {differing}."

@@ -21,7 +21,7 @@ from lakeice_xr.viz import history
 from lakeice_xr.viz.diagnosis import describe_pixel, diagnosis_axes, draw_diagnosis
 from lakeice_xr.viz.frame import Frame
 from lakeice_xr.viz.maps import QUANTITIES, LakeMap, draw_values, painter
-from lakeice_xr.viz.style import season_ticks, set_heading, spell_day, spell_ice_year
+from lakeice_xr.viz.style import format_day, season_ticks, set_heading, spell_ice_year
 
 DATES = {
     "ice_on": "Ice-on",
@@ -52,7 +52,7 @@ def plot_map(
     ax = ax or _map_axes(selection, cells, room=0.9 * (variable in QUANTITIES))
     lakes = LakeMap(ax, selection.mask, cells, selection.record.simulated)
     painter(lakes, variable, values)(values)
-    set_heading(ax, f"{selection.describe(cells)}, {spell_day(day)}")
+    set_heading(ax, f"{selection.describe(cells)}, {format_day(day)}")
     return ax
 
 
@@ -141,14 +141,14 @@ def animate(
     name, figure = selection.describe(cells), ax.figure.figure
     lakes = LakeMap(ax, selection.mask, cells, selection.record.simulated)
     paint = painter(lakes, variable, values)
-    set_heading(ax, f"{name}, {spell_day(days[0])}")
+    set_heading(ax, f"{name}, {format_day(days[0])}")
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # or the map would shift with the title
     plt.close(figure)  # a notebook would show the first frame as a plot of its own
 
     def show(step: int) -> list[Any]:
         paint(values[step])
-        set_heading(ax, f"{name}, {spell_day(days[step])}")
+        set_heading(ax, f"{name}, {format_day(days[step])}")
         return []
 
     return _Season(figure, show, days.size, interval=125)

@@ -104,7 +104,7 @@ def date_axis(ax: Axes, first: Any, last: Any, most: int = 13) -> None:
     ax.set_xlim(mdates.date2num(first) - 0.5, mdates.date2num(last) + 0.5)
     if (count := (pd.Timestamp(last) - pd.Timestamp(first)).days + 1) <= 7:
         days = pd.date_range(first, periods=count)
-        ax.set_xticks(days, [spell_day(day, year=False) for day in days])
+        ax.set_xticks(days, [format_day(day, year=False) for day in days])
     else:
         locator = mdates.AutoDateLocator(minticks=3, maxticks=most)
         formats = ["%Y", "%b", "%d", "%H:%M", "%H:%M", "%S"]
@@ -130,7 +130,7 @@ def shade_days(
         ax.add_collection(shades, autolim=False)
 
 
-def spell_day(day: Any, year: bool = True) -> str:
+def format_day(day: Any, year: bool = True) -> str:
     """Return "5 Nov 2004"."""
     date = pd.Timestamp(day)
     return f"{date.day} {date:%b}" + (f" {date.year}" if year else "")
@@ -150,7 +150,7 @@ def season_ticks(low: float, high: float, year: int) -> tuple[list[int], list[st
     ):
         if chosen.sum() <= 8:
             break
-    return days[chosen].tolist(), [spell_day(date, year=False) for date in dates[chosen]]
+    return days[chosen].tolist(), [format_day(date, year=False) for date in dates[chosen]]
 
 
 def spell_ice_year(year: int) -> str:

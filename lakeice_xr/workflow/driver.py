@@ -178,6 +178,7 @@ class Driver:
         from distributed import KilledWorker
 
         assert self._connection is not None
+        of_year = f" of {step.year}" if step.year else ""
         again = "What was finished is kept: run the same command again."
         try:
             while True:  # a worker that leaves takes its results along, and they are made again
@@ -189,11 +190,9 @@ class Driver:
         except KilledWorker as error:
             name = str(error.task).rpartition("-")[0]
             raise LakeIceError(
-                f"workers died again and again on the task {name} of {step.year}. They may lack "
+                f"workers died again and again on the task {name}{of_year}. They may lack "
                 f"memory: see their logs in {self._log_dir}. {again}"
             ) from None
         except CancelledError:
             self._connection.check()
-            raise LakeIceError(
-                f"the cluster dropped the {step.stage} of {step.year}. {again}"
-            ) from None
+            raise LakeIceError(f"the cluster dropped the {step.stage}{of_year}. {again}") from None

@@ -13,7 +13,7 @@ def describe_plan(plan: Plan) -> str:
     """Return the text of ``--dry-run``."""
     work, context = plan.work, plan.work.context
     found: list[Estimate] = []
-    for year in (*work.years, 0):
+    for year in (*work.years, None):
         for stage in plan.running:
             if stage.yearly == bool(year):
                 found += stage.estimates(year, found)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.settings import describe_years
 from lakeice_xr.settings.cluster import ClusterSettings
+from lakeice_xr.stages.grid import Grid
 from lakeice_xr.stages.job import Step
 from lakeice_xr.stages.stage import Stage, Work
+from lakeice_xr.store import draft
 from lakeice_xr.store.locks import Locks
 from lakeice_xr.workflow.driver import Driver
 from lakeice_xr.workflow.progress import Reporter
@@ -33,12 +36,19 @@ class Plan:
         """Keep the wanted years that have something."""
         known, first = self.known_years(), self.running[0]
         wanted = wanted if first.yearly else None
-        chosen = first.required_years().union(known if wanted is None else wanted)
+        fetched = first.fetched_years() if isinstance(first, Grid) else set()
+        chosen = fetched.union(known if wanted is None else wanted)
         self.work.years = [year for year in known if year in chosen]
         if not self.work.years:
             which = f" for {describe_years(wanted)}" if wanted else ""
             there = f" (there is for {describe_years(known)})" if known else ""
-            raise LakeIceError(first.no_input(which + there))
+            if isinstance(first, Grid):
+                raise LakeIceError(first.no_input(which + there))
+            advice = "".join(first.context.missing.warnings()) or (
+                "Check the folder and the years, or start with `lakeice run --input`."
+            )
+            place = first.context.tb_folder.path
+            raise LakeIceError(f"there is nothing cached in {place}{which}{there}. {advice}")
 
     def check(self) -> None:
         """Refuse now what a step would refuse. The later stages get their input from the first."""
@@ -59,7 +69,7 @@ class Plan:
                     add(needed)
                 ordered[step] = None
 
-        for step in sorted(steps, key=lambda step: (not step.year, step.year)):
+        for step in sorted(steps, key=lambda step: step.year or math.inf):
             add(step)
         return list(ordered)
 
@@ -75,11 +85,11 @@ class Plan:
             with self.work.cleanup:
                 for year in self.work.years:
                     locks.take(year)
-                    for stage in self.stages:
-                        stage.recover(year)
+                    draft.recover(folder.store_path("ice", year))
                 self.check()
+                steps = self.steps(locks)
                 context.remember()  # only now: a refused command leaves the settings as they were
-                worked = driver.run(self.steps(locks))
+                worked = driver.run(steps)
             for stage in self.running:
                 if not stage.yearly:
                     worked += driver.run(stage.steps(locks, []))

@@ -61,6 +61,6 @@ class Reporter:
                 self._last_line[stage] = now
                 self.say(f"{stage}: {done / self._total[stage]:.0%}")
 
-    def ended(self, stage: str, year: int | str) -> None:
+    def ended(self, stage: str, year: int | str | None) -> None:
         if year and not self._live:
             self.say(f"{stage} {year}: done")

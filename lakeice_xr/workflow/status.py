@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
+from typing import Any
 
 from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.context import Context
@@ -32,7 +33,7 @@ def status(output: str | os.PathLike[str]) -> str:
         lines.append(_line(year, *(Verdict(verdict.state) for verdict in row.values())))
         said = {verdict.reason: name for name, verdict in reversed(row.items()) if verdict.reason}
         remarks += [f"{year} {name}: {reason}" for reason, name in reversed(said.items())]
-    lines += [f"{stage.name}: {stage.verdict(0)}" for stage in plan.stages if not stage.yearly]
+    lines += [f"{stage.name}: {stage.verdict()}" for stage in plan.stages if not stage.yearly]
     remarks += [
         *plan.work.notes,
         *plan.work.warnings,
@@ -49,8 +50,8 @@ def left_stale(context: Context) -> list[str]:
     plan, lines = _unrun(Work(context)), []
     beyond_help = context.missing.years()
     for stage in plan.stages:
-        years = defaultdict(list)
-        for year in plan.work.years if stage.yearly else [0]:
+        years: defaultdict[str, list[Any]] = defaultdict(list)
+        for year in plan.work.years if stage.yearly else [None]:
             if (verdict := stage.verdict(year)).state == "stale" and year not in beyond_help:
                 years[verdict.reason].append(year)
         for reason, some in years.items():

@@ -5,6 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from lakeice_xr.settings import describe_years
+from lakeice_xr.stages.stage import Work
+from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.receipts import read_receipt
 from lakeice_xr.text import listing
 from lakeice_xr.workflow.plan import Plan
 
@@ -35,9 +39,23 @@ def summarise(plan: Plan, years: dict[str, list[int]], seconds: float) -> Summar
         lines.append(f"Skipped {len(work.skipped)} granules, as listed in {output / 'reports'}:")
         lines.append(listing(work.skipped))
     notes = [*work.context.notes, *dict.fromkeys(work.notes), *work.warnings]
-    notes += [remark for stage in plan.stages for remark in stage.remarks()]
+    notes += filter(None, [_maps(work.context.folder), _dates(work)])
     text = "\n".join([*lines, *notes, f"Finished in {seconds:.1f} s: {output}"])
     return Summary(output, years, work.skipped, notes, seconds, text)
+
+
+def _maps(folder: Folder) -> str:
+    counts = {y: len(read_receipt(folder, y)["files"]) for y in folder.exported_years()}
+    years = describe_years([year for year, count in counts.items() if count])
+    return years and f"{sum(counts.values())} daily maps of {years} are in {folder.geotiff}."
+
+
+def _dates(work: Work) -> str:
+    if "phenology" not in work.stages:
+        return ""
+    from lakeice_xr.stages.phenology.text import closing_text  # pandas is slow to import
+
+    return closing_text(work.context.folder)
 
 
 def nothing_to_do(warnings: list[str]) -> str:

@@ -224,7 +224,7 @@ def test_a_failure_leaves_the_last_good_files(out, monkeypatch):
             update(out, hold_days=5)
     assert (contents(out), verdict(out)) == (before, "stale (hold_days 3 -> 5)")
     with monkeypatch.context() as patch:
-        patch.setattr(phenology_stage, "remove_sidecars", full)  # after the first rename
+        patch.setattr("lakeice_xr.store.receipts.remove_sidecars", full)  # after the first rename
         with pytest.raises(OSError, match="No space"):
             update(out)
     assert verdict(out).startswith("partial")

@@ -98,10 +98,10 @@ def test_a_long_classic_record(report, out, monkeypatch):
 def test_the_days_of_the_maps_show_freeze_up_full_cover_and_break_up(out):
     record = Browser(out)
     cells = record.cells("Ladoga")
-    days = record.telling_days(cells, 2004)
+    days = record.representative_days(cells, 2004)
     ice = (record.read("ice_state", cells, days) == codes.ICE).mean(axis=1)
     np.testing.assert_allclose(ice, [0.5, 1, 0.5], atol=0.06)
-    assert record.telling_days(cells, 2002).tolist() == [np.datetime64("2002-08-31")]
+    assert record.representative_days(cells, 2002).tolist() == [np.datetime64("2002-08-31")]
 
 
 def test_lakes_with_ice_are_shown_before_larger_ones_without(tmp_path):

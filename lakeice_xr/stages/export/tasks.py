@@ -14,7 +14,7 @@ import numpy as np
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import LakeIceError
-from lakeice_xr.files import digest, remove_sidecars, write_bytes
+from lakeice_xr.files import digest, write_bytes
 from lakeice_xr.grid import GRID, Box
 from lakeice_xr.settings.export import ExportSettings
 from lakeice_xr.stages.context import Context
@@ -24,7 +24,7 @@ from lakeice_xr.stages.job import DONE, PARTIAL, Job, Verdict, task
 from lakeice_xr.store.domain import Domain, load_domain
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
-from lakeice_xr.store.receipts import Listed, file_entry, read_receipt, write_receipt
+from lakeice_xr.store.receipts import Listed, file_entry, is_in_place, publish, read_receipt
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.shards import block_and_step
 from lakeice_xr.store.year import YearStore
@@ -49,7 +49,7 @@ class Outputs:
 
     @property
     def listed(self) -> dict[str, Listed]:
-        return listed_files(self.folder, self.name)
+        return read_receipt(self.folder, self.name)["files"]
 
     @property
     def staging(self) -> Path:
@@ -64,10 +64,8 @@ class Outputs:
         listed = self.listed
 
         def current(file: str) -> bool:
-            entry, path = listed.get(file), self.folder.geotiff / file
-            if not entry or entry["key"] != self.keys[file] or not path.is_file():
-                return False
-            return bool(path.stat().st_size == entry["size"])
+            entry, path = listed.get(file, {}), self.folder.geotiff / file
+            return entry.get("key") == self.keys[file] and is_in_place(path, entry)
 
         return [file for file in self.keys if not current(file)]
 
@@ -76,25 +74,12 @@ class Outputs:
         return [file for file in self.listed if file not in self.keys]
 
     def publish(self, entries: dict[str, Listed]) -> None:
-        """Move staged files to their names. Until the last is there, the receipt disowns them."""
-        listed, surplus = self.listed, self.surplus()
-        disowned = {file: Listed(key=None) for file in (*entries, *surplus)}
-        write_receipt(self.folder, self.name, {"files": listed | disowned})
-        for file in entries:
-            (self.folder.geotiff / file).parent.mkdir(exist_ok=True)
-            self.staged(file).replace(self.folder.geotiff / file)
-        for file in (*entries, *surplus):
-            remove_sidecars(self.folder.geotiff / file)
-        for file in surplus:
-            (self.folder.geotiff / file).unlink(missing_ok=True)
-        listed |= {file: entry | {"key": self.keys[file]} for file, entry in entries.items()}
-        write_receipt(self.folder, self.name, {"files": {file: listed[file] for file in self.keys}})
+        """Move the staged files to their names."""
+        made = {file: entry | {"key": self.keys[file]} for file, entry in entries.items()}
+        files = {file: entry for file, entry in (self.listed | made).items() if file in self.keys}
+        staged = {file: self.staged(file) for file in entries}
+        publish(self.folder, self.name, self.folder.geotiff, staged, {"files": files})
         shutil.rmtree(self.staging, ignore_errors=True)
-
-
-def listed_files(folder: Folder, name: int | str) -> dict[str, Listed]:
-    """Return the ``key``, ``size`` and ``sha256`` of the files that were exported."""
-    return read_receipt(folder, name)["files"]
 
 
 def _tags(context: Context, ice: YearStore) -> dict[str, dict[str, str]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -24,7 +23,7 @@ from lakeice_xr.stages.grid.stored import StoredYear
 from lakeice_xr.stages.grid.tasks import Blocks, grid_job
 from lakeice_xr.stages.grid.unfinished import unfinished_fetches, unfinished_years
 from lakeice_xr.stages.job import DONE, PARTIAL, Job, Step, Verdict
-from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, store_estimate, verify_stores
+from lakeice_xr.stages.stage import Estimate, Stage, Work, store_estimate
 from lakeice_xr.store import draft
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
@@ -89,11 +88,12 @@ class Grid(Stage):
     def years(self) -> set[int]:
         return self._cached_years() | self.catalog.years
 
-    def required_years(self) -> set[int]:
-        """The margins of a fetch are mapped too."""
+    def fetched_years(self) -> set[int]:
+        """Return the years of a fetch. Its margins are mapped too, whatever years were chosen."""
         return {int(day[:4]) for day in self.catalog.fetched_days}
 
     def no_input(self, which: str) -> str:
+        """Say that there is nothing to grid, in the years that `which` describes."""
         text = f"there is no usable input{which}. {self.catalog.describe_search()}"
         return "\n".join([text, *self.work.warnings, *self.context.missing.warnings()])
 
@@ -120,7 +120,6 @@ class Grid(Stage):
             self._stream.prepare(plans)
 
     def steps(self, locks: Locks, earlier: list[Step]) -> list[Step]:
-        write_report(self.folder.path / PASSED_OVER, self._found.passed_over)
         steps = {y: Step(self.name, y, partial(self._job, locks, y)) for y in self.work.years}
         after: tuple[Step, ...] = ()
         if stream := self._stream:
@@ -128,6 +127,7 @@ class Grid(Stage):
                 start = partial(self._batch, locks, stream, year)
                 after = (Step(self.name, year, start, after, repeats=True),)
                 steps[year] = after[0]
+        write_report(self.folder.path / PASSED_OVER, self._found.passed_over)
         # The margins come last and one at a time, so that two runs never wait for each other.
         for year, (owner, _) in self._margins.items():
             start = partial(self._job, locks, year)
@@ -262,12 +262,6 @@ class Grid(Stage):
         if lost := days_to_lose(self.context, plan):
             text += f". This DELETES the Tb of {span(lost)}, or makes it from fewer granules"
         return store_estimate(text, self.context, self.context.domain.tb_variables, len(plan.days))
-
-    @staticmethod
-    def verify(folder: Folder) -> Iterator[Checked]:
-        owner = folder.tb_owner
-        paths = [*(owner.store_path("tb", y) for y in owner.years("tb")), *owner.aside_stores()]
-        return verify_stores(owner, "tb", {path: int(path.stem) for path in paths})
 
 
 def _is_margin_only(folder: Folder, year: int) -> bool:

@@ -11,9 +11,11 @@ from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
+import requests
 from rich.filesize import decimal
 
 from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.fetch import earthdata
 from lakeice_xr.fetch.catalogue import Remote, describe, list_files, no_granule
 from lakeice_xr.fetch.coverage import boxes_around
 from lakeice_xr.fetch.http import set_aside
@@ -96,7 +98,7 @@ class Stream:
         return RemoteGranules(granules, {r.file: _identity(r) for r in remotes}, days)
 
     def prepare(self, plans: list[TbPlan]) -> None:
-        """Take over the years that need the archive, show the volume, and log in."""
+        """Take over the years that need the archive, and show the volume."""
         for plan in plans:
             needs = {day: self._remotes_of(plan.days[day]) for day in sorted(plan.days)}
             if any(needs.values()):
@@ -107,10 +109,7 @@ class Stream:
         if sound := wanted.difference(self._found_damaged()):
             self._held = held_in(self._kept, sound, is_archives_copy)
         self._needs = {d: [r for r in rs if r not in self._held] for d, rs in self._needs.items()}
-        self._estimate(needed := wanted.difference(self._held))
-        if not self._work.dry_run:
-            pool = Pool(scratch(self._folder), log_in=bool(needed))
-            self._batches = self._spool.batches(self._needs, self._work.cleanup.enter_context(pool))
+        self._estimate(wanted.difference(self._held))
 
     def _remotes_of(self, offered: dict[str, Granules]) -> list[Remote]:
         files = (one.file for granules in offered.values() for one in granules if one.fetched)
@@ -149,7 +148,10 @@ class Stream:
             )
 
     def begin(self, locks: Locks) -> list[int]:
-        """Return the years that are to be gridded through `next_batch`, in that order."""
+        """Log in, and return the years that are to be gridded through `next_batch`, in order."""
+        session = earthdata.login().get_session if any(self._needs.values()) else requests.Session
+        pool = self._work.cleanup.enter_context(Pool(scratch(self._folder), session))
+        self._batches = self._spool.batches(self._needs, pool)
         locks.take("downloads", brief=True)
         self._note_unfinished(self._waiting)
         if not self._plans:

@@ -10,12 +10,11 @@ from lakeice_xr.stages.importing.archive import Archive
 from lakeice_xr.stages.importing.tasks import import_job, is_outdated
 from lakeice_xr.stages.job import Step
 from lakeice_xr.stages.stage import Stage, Work
-from lakeice_xr.store import draft
 from lakeice_xr.store.locks import Locks
 
 
 class Importing(Stage):
-    """Once its stores are made, they are judged and verified as retrieved ones are."""
+    """Once its stores are made, they are judged as retrieved ones are."""
 
     name, makes = "import", "the ice states"
 
@@ -27,16 +26,14 @@ class Importing(Stage):
     def years(self) -> set[int]:
         return set(self._archive.years)
 
-    def recover(self, year: int) -> None:
-        draft.recover(self.folder.store_path("ice", year))
-        for stage in (self.name, "retrieve"):
-            shutil.rmtree(self.folder.staging(stage, year), ignore_errors=True)
-
     def check(self) -> None:
         work, files = self.work, self._archive.years
         self._due = [y for y in work.years if work.force or is_outdated(work, y, files[y])]
 
     def steps(self, locks: Locks, earlier: list[Step]) -> list[Step]:
+        for year in self.work.years:  # what an interrupted import has left
+            for stage in (self.name, "retrieve"):
+                shutil.rmtree(self.folder.staging(stage, year), ignore_errors=True)
         files = self._archive.years
         return [Step(self.name, y, partial(import_job, self.work, y, files[y])) for y in self._due]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import partial
 
 from lakeice_xr.errors import LakeIceError
@@ -10,8 +9,7 @@ from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.job import DONE, Step, Verdict
 from lakeice_xr.stages.phenology.tasks import phenology_job, phenology_verdict, require_states
 from lakeice_xr.stages.retrieve import following, require_ice
-from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, verify_files
-from lakeice_xr.store.folder import Folder
+from lakeice_xr.stages.stage import Estimate, Stage, Work
 from lakeice_xr.store.locks import Locks
 
 _FILES, _BYTES_PER_PIXEL_YEAR = 4, 12.0
@@ -44,7 +42,7 @@ class Phenology(Stage):
         if self.work.stages != (self.name,) and not self._is_due(locks):
             return []
         locks.take(self.name, brief=True)
-        return [Step(self.name, 0, partial(phenology_job, self.context, self.work.force))]
+        return [Step(self.name, None, partial(phenology_job, self.context, self.work.force))]
 
     def _is_due(self, locks: Locks) -> bool:
         """The tables span all years, so of several runs on a folder the last to end makes them."""
@@ -65,23 +63,12 @@ class Phenology(Stage):
     def report(self, years: list[int]) -> str:
         return "Wrote the ice dates and trends."
 
-    def remarks(self) -> list[str]:
-        if not self.runs:
-            return []
-        from lakeice_xr.stages.phenology.text import closing_text  # pandas is slow to import
-
-        return [text] if (text := closing_text(self.folder)) else []
-
-    def judge(self, year: int) -> Verdict:
+    def judge(self, year: None) -> Verdict:
         states = map(self._ice.verdict, self.folder.years("ice"))
         return following(phenology_verdict(self.context), *states)
 
-    def estimates(self, year: int, earlier: list[Estimate]) -> list[Estimate]:
+    def estimates(self, year: None, earlier: list[Estimate]) -> list[Estimate]:
         if not (earlier or self.work.force or phenology_verdict(self.context) != DONE):
             return []
         size = self.context.domain.cells.size * len(self.work.years) * _BYTES_PER_PIXEL_YEAR
         return [Estimate("phenology: all years", _FILES, size)]
-
-    @staticmethod
-    def verify(folder: Folder) -> Iterator[Checked]:
-        return verify_files(folder, "phenology", folder.phenology, "phenology")

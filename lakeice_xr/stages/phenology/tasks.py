@@ -12,7 +12,7 @@ import numpy as np
 
 from lakeice_xr._version import __version__
 from lakeice_xr.errors import LakeIceError
-from lakeice_xr.files import digest, remove_sidecars, write_bytes, written_aside
+from lakeice_xr.files import digest, write_bytes, written_aside
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.settings.phenology import PhenologySettings
 from lakeice_xr.stages.context import Context
@@ -20,7 +20,14 @@ from lakeice_xr.stages.job import DONE, PARTIAL, Job, Verdict, task
 from lakeice_xr.stages.phenology.date_maps import GEOTIFF_BANDS, encode_date_geotiff, write_netcdf
 from lakeice_xr.stages.phenology.year_result import RULES, YearResult, result_path, year_result
 from lakeice_xr.store.folder import Folder
-from lakeice_xr.store.receipts import Listed, Receipt, file_entry, read_receipt, write_receipt
+from lakeice_xr.store.receipts import (
+    Listed,
+    Receipt,
+    file_entry,
+    is_in_place,
+    publish,
+    read_receipt,
+)
 from lakeice_xr.store.recipes import changes
 from lakeice_xr.store.record import Record
 
@@ -37,11 +44,6 @@ def _fingerprint(record: Record) -> str:
     manifests = (store.manifest for store in record.stores.values())
     held = [[m["days"], m["domain"], m["simulated"], m["recipe"]] for m in manifests]
     return digest([RULES, held])
-
-
-def _in_place(folder: Folder, name: str, entry: Listed) -> bool:
-    path = folder.phenology / name
-    return path.is_file() and path.stat().st_size == entry.get("size")
 
 
 def phenology_verdict(context: Context) -> Verdict:
@@ -61,7 +63,7 @@ def files_verdict(record: Record, settings: PhenologySettings) -> Verdict:
     if change := changes(receipt["settings"], settings):
         return Verdict("stale", change)
     for name, entry in receipt["files"].items():
-        if not _in_place(record.folder, name, entry):
+        if not is_in_place(record.folder.phenology / name, entry):
             return Verdict("stale", f"{name} is missing or altered")
     return DONE
 
@@ -102,7 +104,7 @@ def phenology_job(context: Context, force: bool = False) -> Job | None:
         of_winter = attrs | {"made_with": record.made_with([year - 1, year])}
         key = digest([result_path(seasons, year).name, of_winter])
         maps = {name: entry for name, entry in listed.items() if entry.get("key") == key}
-        if maps and all(_in_place(folder, name, entry) for name, entry in maps.items()):
+        if maps and all(is_in_place(folder.phenology / name, one) for name, one in maps.items()):
             unchanged |= maps
         else:
             tasks.append(task("date_geotiffs", _write_geotiffs, *common, of_winter, key, result))
@@ -111,30 +113,15 @@ def phenology_job(context: Context, force: bool = False) -> Job | None:
     def finish(parts: list[Entries]) -> None:
         entries = {name: entry for part in parts for name, entry in part.items()}
         receipt = Receipt(files=unchanged | entries, states=states, settings=made_with)
-        _publish(folder, staging, entries, receipt)
+        staged = {name: staging / name for name in entries}
+        publish(folder, "phenology", folder.phenology, staged, receipt)
+        shutil.rmtree(staging, ignore_errors=True)
         kept = [result_path(seasons, year) for year in seasons.spans]
         for path in set(kept[0].parent.glob("*")).difference(kept):
             with suppress(OSError):
                 path.unlink()
 
     return Job(tasks, finish)
-
-
-def _publish(folder: Folder, staging: Path, entries: Entries, receipt: Receipt) -> None:
-    """Move staged files to their names. Until the last is there, the receipt disowns them."""
-    names = {*read_receipt(folder, "phenology")["files"], *receipt["files"]}
-    write_receipt(folder, "phenology", {"files": {name: {} for name in names}})
-    unchanged = receipt["files"].keys() - entries.keys()
-    for name in names - unchanged:
-        path = folder.phenology / name
-        if name in entries:
-            path.parent.mkdir(exist_ok=True)
-            (staging / name).replace(path)
-        else:
-            path.unlink(missing_ok=True)
-        remove_sidecars(path)
-    write_receipt(folder, "phenology", receipt)
-    shutil.rmtree(staging, ignore_errors=True)
 
 
 def _attributes(context: Context, record: Record) -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import partial
 
 from lakeice_xr.errors import LakeIceError
@@ -19,9 +18,7 @@ from lakeice_xr.stages.retrieve.tasks import (
     shrinkage,
     tb_fault,
 )
-from lakeice_xr.stages.stage import Checked, Estimate, Stage, Work, store_estimate, verify_stores
-from lakeice_xr.store import draft
-from lakeice_xr.store.folder import Folder
+from lakeice_xr.stages.stage import Estimate, Stage, Work, store_estimate
 from lakeice_xr.store.locks import Locks
 from lakeice_xr.store.schema import FIRST_VARIABLES
 from lakeice_xr.variables import VARIABLES
@@ -38,9 +35,6 @@ class Retrieve(Stage):
 
     def years(self) -> set[int]:
         return set(self.folder.years("ice"))
-
-    def recover(self, year: int) -> None:
-        draft.recover(self.folder.store_path("ice", year))
 
     def check(self) -> None:
         unfinished = self.context.tb_folder.unfinished("grid")
@@ -77,14 +71,12 @@ class Retrieve(Stage):
         return shrinkage(context, year, window)
 
     def steps(self, locks: Locks, earlier: list[Step]) -> list[Step]:
-        gridded = (step.margin_of or step.year for step in earlier)
+        gridded = filter(None, (step.margin_of or step.year for step in earlier))
         beside = {year + side for year in gridded for side in (-1, 1)} & self.years()
         starts = {year: partial(self._refresh, year, locks) for year in beside}
         starts |= {year: partial(self._job, year) for year in self.work.years}
-        return [
-            Step(self.name, year, start, tuple(s for s in earlier if abs(s.year - year) <= 1))
-            for year, start in starts.items()
-        ]
+        near = {y: tuple(s for s in earlier if s.year in (y - 1, y, y + 1)) for y in starts}
+        return [Step(self.name, year, start, near[year]) for year, start in starts.items()]
 
     def _job(self, year: int) -> Job | None:
         """A year whose Tb is not to be had fails the command, but holds up no other year."""
@@ -137,11 +129,6 @@ class Retrieve(Stage):
             variables = FIRST_VARIABLES["ice"]
         text = f"retrieve {year}: {'forced' if self.work.force else self.verdict(year)}"
         return [store_estimate(text, self.context, variables, 366)]
-
-    @staticmethod
-    def verify(folder: Folder) -> Iterator[Checked]:
-        places = {folder.store_path("ice", year): year for year in folder.years("ice")}
-        return verify_stores(folder, "ice", places)
 
 
 def require_ice(work: Work, year: int) -> None:

@@ -67,9 +67,9 @@ def against_ims(
             tasks.append(task("ims_scores", score_year, year, ours, share, shared, maps, charted))
         return Job(tasks, scored.extend)
 
-    cluster, reading = choose_cluster(settings.cluster, workers, None), Step("IMS maps", 0, read)
+    cluster, reading = choose_cluster(settings.cluster, workers, None), Step("IMS maps", None, read)
     with Reporter(quiet) as reporter, Driver(cluster, folder.path / "logs", reporter) as driver:
-        driver.run([reading, Step("scores", 0, count, (reading,))])
+        driver.run([reading, Step("scores", None, count, (reading,))])
     return _result(records, sides[0], pixels, reference, scored, footprints is not None)
 
 

@@ -15,7 +15,7 @@ from lakeice_xr.dates.rules import Calendar, Season
 from lakeice_xr.readers.ims import maps
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.science.calendar import Days
-from lakeice_xr.science.scores import ice_and_water
+from lakeice_xr.science.scores import daily_cases, ice_and_water
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.record import Span
 from lakeice_xr.validation.ims.reference import unpack
@@ -124,10 +124,9 @@ def _frame(counts: Array) -> pd.DataFrame:
 
 def _cases(states: Array, seen_ice: Array, seen_water: Array, shared: Array) -> list[Array]:
     ice, water = ice_and_water(states)
-    agree = (ice & seen_ice) | (water & seen_water)
+    agree, *wrong = daily_cases((ice, water), (seen_ice, seen_water)).values()
     unobserved = (states == codes.NO_OBSERVATION) | (states == codes.NEVER_OBSERVED)
     stateless = (seen_ice | seen_water) & ~ice & ~water
-    wrong = [ice & seen_water, water & seen_ice]
     return [agree, *wrong, stateless & ~unobserved, stateless & unobserved, shared, shared & agree]
 
 

@@ -22,7 +22,7 @@ from lakeice_xr.record.selection import Lake, parse_day
 from lakeice_xr.viz.diagnosis import describe_day, describe_place
 from lakeice_xr.viz.explorer.panels import DiagnosisPanel, MapPanel
 from lakeice_xr.viz.explorer.tuning import Tuning
-from lakeice_xr.viz.style import spell_day
+from lakeice_xr.viz.style import format_day
 
 ALL_LAKES = "All lakes"
 #: The search offers every named lake, and this many of the largest others.
@@ -56,7 +56,7 @@ class Explorer(widgets.VBox):
         )
         self._cell = record.middle(self._lake)
         if date is None:
-            date = record.telling_days(record.cells(self._lake), record.last_winter)[0]
+            date = record.representative_days(record.cells(self._lake), record.last_winter)[0]
         self._today = record.day(date)
         self._notes: list[str] = []
         self._curve: tuple[int, int] | None = None
@@ -198,7 +198,7 @@ class Explorer(widgets.VBox):
             self._curve = lake_id, ice_year
         name = record.lakes["label"][self._lake] if self._lake else ALL_LAKES
         values = record.read(self.layer.value, self._map.cells, np.array([day]))[0]
-        self._map.paint(values, f"{name}, {spell_day(day)}", day)
+        self._map.paint(values, f"{name}, {format_day(day)}", day)
         self._map.mark(self._cell)
         if self._diagnosed != (self._cell, ice_year):
             self._diagnosed = self._cell, ice_year
