@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from lakeice_xr._version import __version__
 from lakeice_xr.errors import LakeIceError
+from lakeice_xr.registering import register_with_xarray
 
 if TYPE_CHECKING:
     from lakeice_xr.cluster.session import start_cluster
@@ -18,28 +19,30 @@ if TYPE_CHECKING:
     from lakeice_xr.record.lazy import open_cube, open_ice, open_record
     from lakeice_xr.results.phenology import phenology
     from lakeice_xr.science.diagnosis import diagnose
-    from lakeice_xr.science.retrieval import retrieve
     from lakeice_xr.settings import RetrievalSettings
     from lakeice_xr.validation.comparison import compare
     from lakeice_xr.validation.validate import validate
     from lakeice_xr.viz.explore import explore
     from lakeice_xr.workflow.importing import import_archive
     from lakeice_xr.workflow.run import run
+    from lakeice_xr.workflow.steps import grid_swaths, retrieve, write_record
 
 _HOMES = {
     "RetrievalSettings": "settings",
     "compare": "validation.comparison",
     "diagnose": "science.diagnosis",
     "explore": "viz.explore",
+    "grid_swaths": "workflow.steps",
     "import_archive": "workflow.importing",
     "open_cube": "record.lazy",
     "open_ice": "record.lazy",
     "open_record": "record.lazy",
     "phenology": "results.phenology",
-    "retrieve": "science.retrieval",
+    "retrieve": "workflow.steps",
     "run": "workflow.run",
     "start_cluster": "cluster.session",
     "validate": "validation.validate",
+    "write_record": "workflow.steps",
     "write_swath": "readers",
 }
 
@@ -50,6 +53,7 @@ __all__ = [
     "compare",
     "diagnose",
     "explore",
+    "grid_swaths",
     "import_archive",
     "open_cube",
     "open_ice",
@@ -59,15 +63,16 @@ __all__ = [
     "run",
     "start_cluster",
     "validate",
+    "write_record",
     "write_swath",
 ]
+
+register_with_xarray()
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name in ("diagnose", "open_cube", "open_ice", "open_record"):
-        importlib.import_module(f"{__name__}.accessor")  # gives their results `.lakeice`
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

@@ -13,17 +13,36 @@ import xarray as xr
 
 from lakeice_xr.errors import UsageError
 from lakeice_xr.record.cuts import cut_lake, cut_pixel
+from lakeice_xr.record.diagnosis import default_winter, pixel_steps
 from lakeice_xr.record.selection import NEAR_KM, Lake, Selection
-from lakeice_xr.record.steps import default_winter, pixel_steps
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
 
 
-@xr.register_dataset_accessor("lakeice")
+def accessor_of(data: xr.Dataset | xr.DataArray) -> LakeIceAccessor | MapAccessor:
+    """Return what `.lakeice` is."""
+    return LakeIceAccessor(data) if isinstance(data, xr.Dataset) else MapAccessor(data)
+
+
+class MapAccessor:
+    """The method of a DataArray on our grid."""
+
+    def __init__(self, array: xr.DataArray) -> None:
+        self._array = array
+
+    def plot_map(
+        self, date: Any = None, lake: Lake | None = None, *, ax: Axes | None = None, **look: Any
+    ) -> Axes:
+        """Map its values on the lakes, with north up. The arguments are as for a Dataset."""
+        name = str(self._array.name or "value")
+        dataset = self._array.drop_vars(name, errors="ignore").to_dataset(name=name)
+        return LakeIceAccessor(dataset).plot_map(date, lake, variable=name, ax=ax, **look)
+
+
 class LakeIceAccessor:
-    """Methods of what `open_record`, `open_ice` and `open_cube` return, and of selections of it.
+    """Methods of any Dataset on our grid, such as `open_record` and `retrieve` return.
 
     A `lake` is a name or an id, as `lakeice lakes` lists them. A lake, position or date may be left
     out where the selection holds only one. An ice year ends on 31 August of the year of its name.
@@ -55,16 +74,17 @@ class LakeIceAccessor:
         """Return the daily share of ice, 0 to 1, and NaN where it is unknown.
 
         It is (time) for one lake, and (time, lake_id) for a list of lakes or for a selection that
-        holds several. The rules and settings are those of the phenology tables.
+        holds several. The rules and settings are those of the phenology tables. It follows
+        whichever of ``ice`` and ``ice_state`` you have changed.
         """
-        from lakeice_xr.record.cover import ice_fraction
+        from lakeice_xr.record.cover import selected_fraction
 
         selection = self._selection
         if lake is None or np.ndim(lake) == 0:
-            fraction = ice_fraction(selection, selection.cells(lake))  # type: ignore[arg-type]
+            fraction = selected_fraction(selection, selection.cells(lake))  # type: ignore[arg-type]
             fraction = fraction.squeeze("lake_id") if fraction.sizes["lake_id"] == 1 else fraction
         elif parts := [selection.cells(one) for one in lake]:  # type: ignore[union-attr]
-            fraction = ice_fraction(selection, np.unique(np.concatenate(parts)))
+            fraction = selected_fraction(selection, np.unique(np.concatenate(parts)))
             fraction = fraction.sel(lake_id=[selection.lake_ids(cells)[0] for cells in parts])
         else:
             raise UsageError("The list of lakes is empty.")
@@ -122,11 +142,21 @@ class LakeIceAccessor:
         *,
         variable: str | None = None,
         ax: Axes | None = None,
+        label: str | None = None,
+        cmap: Any = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
     ) -> Axes:
-        """Map one day of a variable, by default the ice states or else the Tb."""
-        from lakeice_xr.viz import plots
+        """Map any variable on the lakes, with north up: by default the ice, or else the Tb.
 
-        return plots.plot_map(self._selection, date, lake, ax, variable)
+        One that has no time, such as a mean, needs no `date`. `label` names the colour bar, and
+        `cmap`, `vmin` and `vmax` are as in matplotlib.
+        """
+        from lakeice_xr.viz import plots
+        from lakeice_xr.viz.maps import Look
+
+        look = Look(label, cmap, vmin, vmax)
+        return plots.plot_map(self._selection, date, lake, ax, variable, look)
 
     def plot_dates(
         self,

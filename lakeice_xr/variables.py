@@ -66,6 +66,8 @@ VARIABLES = {
     )
 }  # fmt: skip
 
+#: What the refined method takes, in the order of its kernel.
+MIXTURE = ("tb_lake", "tb_land", "footprint_water")
 #: What the refined method finds for each day, beside the state.
 ESTIMATES = ("ice_probability", "ice_concentration")
 #: What is kept for each pixel and year.

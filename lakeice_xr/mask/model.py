@@ -45,6 +45,11 @@ class Mask:
         """Return the area of water of the whole lake that each of these lake cells belongs to."""
         return self._lake_km2[np.searchsorted(self.cells, cells)]
 
+    def pixels_in(self, lake_ids: ArrayLike) -> NDArray[np.int64]:
+        """Return how many pixels each of some lakes has."""
+        every, pixels = np.unique(self.lake_id, return_counts=True)
+        return pixels[np.searchsorted(every, lake_ids)]
+
     @cached_property
     def _lake_km2(self) -> NDArray[np.float64]:
         lake = np.unique(self.lake_id, return_inverse=True)[1]

@@ -56,6 +56,12 @@ def rank_of(file: str) -> tuple[int, ...]:
     return name.rank if name else (_PLACE["swath"], 0, 1)
 
 
+def format_of(file: str) -> str:
+    """Return the format of a file that has been read."""
+    name = parse_name(file)
+    return name.format if name else "swath"
+
+
 def has_granule_name(name: str) -> bool:
     """Tell whether a granule's name is part of this one, whatever its ending."""
     return any(pattern.search(name) for pattern, _ in _PATTERNS)

@@ -21,6 +21,11 @@ def read(granule: Granule, selection: Selection) -> Swath:
     return PRODUCTS[granule.format].read(granule, selection, letter)
 
 
+def is_simulated(granule: Granule) -> bool:
+    """Tell whether a granule says that it is simulated."""
+    return PRODUCTS[granule.format].stated(granule.path, "Simulated") is not None
+
+
 def with_advice(file_name: str, cause: str) -> str:
     """Return a stored cause of a skip, with a remedy if release 1 gave it and may have erred.
 

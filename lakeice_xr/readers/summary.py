@@ -12,7 +12,7 @@ from lakeice_xr.readers.base import Granule, Pass, Selection, Swath, wants
 from lakeice_xr.readers.discovery import search
 from lakeice_xr.readers.names import LOOKED_FOR, parse_name
 from lakeice_xr.readers.products import PRODUCTS
-from lakeice_xr.readers.reading import read
+from lakeice_xr.readers.reading import is_simulated, read
 
 
 def describe(path: Path) -> dict[str, str]:
@@ -33,7 +33,7 @@ def describe(path: Path) -> dict[str, str]:
     swaths = ((granule, read(granule, Selection(overpass="both"))) for granule in found.granules)
     (granule, swath), *others = (pair for pair in swaths if pair[1].scan_time.size)
     product = PRODUCTS[granule.format]
-    simulated = product.stated(granule.path, "Simulated") is not None
+    simulated = is_simulated(granule)
     facts = {
         "File": str(path),
         "Format": product.titles[granule.format] + (", simulated" if simulated else ""),

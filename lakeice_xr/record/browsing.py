@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from contextlib import suppress
 from functools import cached_property
 
@@ -15,11 +16,12 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import ice_years_of, season_days
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.mask import find_lake, lake_table, nearest_pixel
-from lakeice_xr.record.cover import ice_fraction, mapped_days
+from lakeice_xr.record.cover import selected_fraction
 from lakeice_xr.record.lazy import open_ice
 from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.selection import Selection
 from lakeice_xr.science.calendar import DAY, Days
+from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record
 
 #: So many of a lake's pixels tell how much of it is frozen, well enough to choose a day.
@@ -33,15 +35,20 @@ class Browser(Selection):
 
     def __init__(self, output: str | os.PathLike[str]) -> None:
         super().__init__(open_ice(output))
+        self.folder = Folder.open(output)
+        with warnings.catch_warnings(action="ignore"):  # they have just been given
+            self.record = Record.open(output, "ice")
+        #: The days that have a map.
+        self.mapped = self.record.mapped
 
     @cached_property
     def imported(self) -> bool:
-        return bool(self.folder.marker().get("imported"))
+        return any(store.method is None for store in self.record.stores.values())
 
     @cached_property
-    def mapped(self) -> Days:
-        """The days that have a map."""
-        return mapped_days(self)
+    def has_tb(self) -> bool:
+        """Whether the folder is one that grids, or that borrows another's Tb."""
+        return not self.folder.marker().get("imported")
 
     @cached_property
     def period(self) -> Days:
@@ -79,7 +86,7 @@ class Browser(Selection):
         anywhere = lake_table(self.mask, text)["lake_id"]
         found = self.lakes[self.lakes.index.isin(anywhere)]
         if found.empty:
-            raise self._absent(lake_name(self.mask, int(anywhere.iloc[0])), in_record=False)
+            raise self._absent(lake_name(self.mask, int(anywhere.iloc[0])))
         if len(found) > 1:
             more = ", ..." * (len(found) > _LISTED)
             listed = ", ".join(found["label"].iloc[:_LISTED]) + more
@@ -104,13 +111,15 @@ class Browser(Selection):
         """Return a lake's ice fraction by the rules of the tables, in one ice year or in all."""
         cells = self.cells(lake_id)
         if ice_year is None:
-            return ice_fraction(self, cells).isel(lake_id=0).reindex(time=self.period)
+            return selected_fraction(self, cells).isel(lake_id=0).reindex(time=self.period)
         near = Selection(self.dataset.isel(time=np.isin(self.days, season_days(ice_year))))
         if not self.winter(ice_year).size:  # an outage of a whole year
             return xr.full_like(near.dataset["time"], np.nan, float)[
                 ice_years_of(near.days) == ice_year
             ]
-        return ice_fraction(near, cells).isel(lake_id=0, time=ice_years_of(near.days) == ice_year)
+        return selected_fraction(near, cells).isel(
+            lake_id=0, time=ice_years_of(near.days) == ice_year
+        )
 
     def representative_days(self, cells: Array, ice_year: int) -> Days:
         """Return well-observed days on which the lakes freeze, are most frozen, and thaw.

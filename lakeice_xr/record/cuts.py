@@ -8,6 +8,7 @@ import xarray as xr
 from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.record.dense import even_chunks, narrowed
+from lakeice_xr.record.extent import Extent
 from lakeice_xr.record.pixel import lake_name, pixel_coords
 from lakeice_xr.record.placing import placed
 from lakeice_xr.record.selection import CHOSEN_LAKE, Lake, Selection
@@ -16,7 +17,7 @@ from lakeice_xr.record.selection import CHOSEN_LAKE, Lake, Selection
 def cut_pixel(selection: Selection, cell: int) -> xr.Dataset:
     """Return one lake pixel, with scalar coordinates that say which it is."""
     pixel = _cut(selection, np.array([cell])).isel(y=0, x=0, missing_dims="ignore")
-    return pixel.assign_coords(pixel_coords(selection.mask, cell, selection.record.simulated))
+    return pixel.assign_coords(pixel_coords(selection.mask, cell, selection.simulated))
 
 
 def cut_lake(selection: Selection, name: Lake) -> xr.Dataset:
@@ -29,24 +30,26 @@ def cut_lake(selection: Selection, name: Lake) -> xr.Dataset:
 
 def _cut(selection: Selection, cells: Array) -> xr.Dataset:
     """Return the box around some cells, in even chunks, with every other lake's pixels blank."""
-    rows, cols = (slice(int(i.min()), int(i.max()) + 1) for i in selection.places(cells))
+    rows, cols = (slice(int(i.min()), int(i.max()) + 1) for i in selection.extent.places(cells))
     box = selection.dataset.isel(y=rows, x=cols, missing_dims="ignore")
     mask = selection.mask
-    row, col = Selection(box).places(mask.cells[mask.lake_id != selection.lake_ids(cells)[0]])
-    inside = (row >= 0) & (col >= 0)
-    keep = np.ones((box["y"].size, box["x"].size), bool)
-    keep[row[inside], col[inside]] = False
-    where = xr.Variable(("y", "x"), keep).squeeze([d for d in "yx" if d not in box.dims])
+    extent = Extent(box)
+    others = extent.marked(mask.cells[mask.lake_id != selection.lake_ids(cells)[0]])
 
     def part(name: str, whole: xr.Variable) -> xr.Variable:
         variable = box.variables[name]
         if whole.chunks and (data := narrowed(whole.data, (rows, cols), cells)) is not None:
             return variable.copy(deep=False, data=data)
-        if inside.any():
+        if others.any():
             blank = (np.int16(codes.NOT_RETRIEVED),) if name == "ice_state" else ()
-            blanked = variable.where(where, *blank)
+            blanked = variable.where(~others, *blank)
             variable = xr.Variable(blanked.dims, blanked.data, whole.attrs, whole.encoding)
         return variable.chunk(even_chunks(dict(variable.sizes))) if variable.chunks else variable
 
     maps = {k: v for k, v in selection.dataset.data_vars.items() if {"y", "x"} & set(v.dims)}
+    if "in_region" in box.coords:
+        before, chosen = box.variables["in_region"], extent.marked(cells)
+        region = chosen.where(chosen).astype("f4")
+        region.attrs, region.encoding = before.attrs, before.encoding
+        box = box.assign_coords(in_region=region)
     return placed(box.assign({k: part(str(k), v.variable) for k, v in maps.items()}))

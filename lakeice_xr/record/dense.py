@@ -11,6 +11,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
@@ -18,7 +19,7 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.files import digest
 from lakeice_xr.grid import GRID, Box
 from lakeice_xr.science.calendar import Days, years_of
-from lakeice_xr.science.scores import ice_and_water
+from lakeice_xr.science.scores import ice_of
 from lakeice_xr.store.record import Record
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.variables import LEVELS
@@ -27,13 +28,97 @@ from lakeice_xr.variables import LEVELS
 CHUNK = 400
 #: An array of up to so many values is handled whole: the whole record of any lake but the largest.
 SMALL = 64_000_000
-#: The variables that have no time. xarray sums weights in their own type, so bytes would overflow.
-MAPS = {"water_percent": "i4", "lake_id": "i8", "lat": "f4", "lon": "f4"}
+
+
+class Raster:
+    """An array (y, x) or (step, y, x) on a box of the grid, whose slices are made on demand."""
+
+    box: Box
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return ("y", "x")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.box)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.dims)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        raise NotImplementedError
+
+    def _paint(self, dense: Array, steps: Array, rows: Array, cols: Array) -> None:
+        """Fill `dense` (step, row, column) with the values at these rows and columns."""
+        raise NotImplementedError
+
+    def on_demand(self) -> Any:
+        """Return it as `xr.open_dataset` does a file's variable: read when needed, without dask."""
+        lazy: Any = indexing.LazilyIndexedArray(_Backend(self))
+        return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
+
+    def __getitem__(self, key: Any) -> Array:
+        key = (*key, *[slice(None)] * self.ndim)[: self.ndim]
+        index = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
+        *leading, rows, cols = (np.atleast_1d(part) for part in index)
+        for axis, part in ((-2, rows), (-1, cols)):
+            once, back = np.unique(part, return_inverse=True)
+            if once.size < part.size:
+                index[axis] = once
+                place = sum(earlier.ndim for earlier in index[:axis])
+                return self[tuple(index)].take(back, place)
+        steps = leading[0] if leading else np.zeros(1, int)
+        dense = np.zeros((steps.size, rows.size, cols.size), self.dtype)
+        if dense.size:
+            self._paint(dense, steps, rows + self.box[0].start, cols + self.box[1].start)
+        return dense.reshape([part.size for part in index if part.ndim])
 
 
 @dataclass(frozen=True, eq=False)
-class Dense:
-    """One variable in a box of the grid: (y, x), (time, y, x) or (year, y, x)."""
+class Plane(Raster):
+    """A map (y, x) that has `values` at the sorted `cells`, and `fill` elsewhere."""
+
+    box: Box
+    cells: Array
+    values: Array
+    fill: float
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.values.dtype
+
+    def at(self, cells: Array) -> Array:
+        """Return its values at some cells."""
+        place = np.searchsorted(self.cells, cells).clip(max=self.cells.size - 1)
+        return np.where(self.cells[place] == cells, self.values[place], self.fill)
+
+    def _paint(self, dense: Array, steps: Array, rows: Array, cols: Array) -> None:
+        pixels, row, col = _within(self.cells, rows, cols)
+        dense[:] = self.fill
+        dense[0, row, col] = self.values[pixels]
+
+
+@dataclass(frozen=True, eq=False)
+class Degrees(Raster):
+    """The latitude or the longitude (y, x) of each cell's centre."""
+
+    box: Box
+    name: str
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype("f4")
+
+    def _paint(self, dense: Array, steps: Array, rows: Array, cols: Array) -> None:
+        dense[0] = GRID.lonlat(rows[:, None] * GRID.size + cols)[self.name == "lat"]
+
+
+@dataclass(frozen=True, eq=False)
+class Dense(Raster):
+    """A stored variable: (time, y, x) or (year, y, x)."""
 
     record: Record
     variable: str
@@ -44,27 +129,16 @@ class Dense:
 
     @property
     def dims(self) -> tuple[str, ...]:
-        leading = () if self.variable in MAPS else ("year" if self.variable in LEVELS else "time",)
-        return (*leading, "y", "x")
+        return ("year" if self.variable in LEVELS else "time", "y", "x")
 
     @property
     def shape(self) -> tuple[int, ...]:
-        height, width = (part.stop - part.start for part in self.box)
-        sizes = {"time": self.days.size, "year": len(self.record.stores), "y": height, "x": width}
-        return tuple(sizes[dim] for dim in self.dims)
-
-    @property
-    def ndim(self) -> int:
-        return len(self.dims)
+        steps = len(self.record.stores) if self.variable in LEVELS else self.days.size
+        return (steps, *super().shape)
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype("i2" if self.variable == "ice_state" else MAPS.get(self.variable, "f4"))
-
-    def on_demand(self) -> Any:
-        """Return it as `xr.open_dataset` does a file's variable: read when needed, without dask."""
-        lazy: Any = indexing.LazilyIndexedArray(_Backend(self))
-        return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
+        return np.dtype("i2" if self.variable == "ice_state" else "f4")
 
     def chunked(self) -> da.Array:
         """Return it as a dask array."""
@@ -76,29 +150,7 @@ class Dense:
         meta = np.empty((0,) * self.ndim, self.dtype)
         return da.from_array(self, tuple(chunks.values()), name=name, meta=meta)  # type: ignore[no-any-return]
 
-    def __getitem__(self, key: Any) -> Array:
-        key = (*key, *[slice(None)] * self.ndim)[: self.ndim]
-        index = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
-        *steps, rows, cols = (np.atleast_1d(part) for part in index)
-        for axis, part in ((-2, rows), (-1, cols)):
-            once, back = np.unique(part, return_inverse=True)
-            if once.size < part.size:
-                index[axis] = once
-                place = sum(earlier.ndim for earlier in index[:axis])
-                return self[tuple(index)].take(back, place)
-        rows, cols = rows + self.box[0].start, cols + self.box[1].start
-        dense = np.zeros((steps[0].size if steps else 1, rows.size, cols.size), self.dtype)
-        if dense.size and steps:
-            self._paint_steps(dense, steps[0], rows, cols)
-        elif dense.size and self.variable in ("lon", "lat"):
-            dense[0] = GRID.lonlat(rows[:, None] * GRID.size + cols)[self.variable == "lat"]
-        elif dense.size:
-            mask = self.record.domain().mask
-            pixels, row, col = _within(mask.cells, rows, cols)
-            dense[0, row, col] = getattr(mask, self.variable)[pixels]
-        return dense.reshape([part.size for part in index if part.ndim])
-
-    def _paint_steps(self, dense: Array, steps: Array, rows: Array, cols: Array) -> None:
+    def _paint(self, dense: Array, steps: Array, rows: Array, cols: Array) -> None:
         record, yearly = self.record, self.variable in LEVELS
         years = np.array(list(record.stores))[steps] if yearly else years_of(self.days[steps])
         if self.variable != "ice_state":
@@ -113,25 +165,38 @@ class Dense:
                 dense[here[:, None], row, col] = (
                     record.level(self.variable, year, cells[pixels])
                     if yearly
-                    else self._daily(cells[pixels], self.days[steps[here]], year)
+                    else self._daily(cells[pixels], self.days[steps[here]])
                 )
 
-    def _daily(self, cells: Array, days: Days, year: int) -> Array:
+    def _daily(self, cells: Array, days: Days) -> Array:
         if self.variable != "ice":
             return self.record.read(cells, days, self.variable)
-        ice, water = ice_and_water(self.record.read(cells, days, "ice_state"))
-        # The codes of a whole year also fill an outage, of which nothing is known.
-        mapped = np.isin(days, np.array(list(self.record.stores[year].days), "datetime64[D]"))
-        return np.where((ice | water) & mapped[:, None], ice, np.float32(np.nan))
+        mapped = np.isin(days, self.record.mapped)
+        return ice_of(self.record.read(cells, days, "ice_state"), mapped[:, None])
 
 
 class _Backend(BackendArray):
-    def __init__(self, dense: Dense) -> None:
-        self.dense, self.shape, self.dtype = dense, dense.shape, dense.dtype
+    def __init__(self, raster: Raster) -> None:
+        self.raster, self.shape, self.dtype = raster, raster.shape, raster.dtype
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self.dense.__getitem__)
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self.raster.__getitem__)
+
+
+def plane_behind(variable: xr.Variable) -> Plane | None:
+    """Return the Plane that a variable is a selection of, unless it has been loaded or changed."""
+    data: Any = variable._data  # xarray has no public way to look without loading
+    while isinstance(data, indexing.ExplicitlyIndexed) and hasattr(data, "array"):
+        data = data.array
+    return data.raster if isinstance(data, _Backend) and isinstance(data.raster, Plane) else None
+
+
+def as_dask(variable: xr.Variable) -> xr.Variable:
+    """Give dask a variable that would be read on demand. Any other is returned as it is."""
+    if variable.chunks or isinstance(variable._data, np.ndarray):
+        return variable
+    return variable.chunk(even_chunks(dict(variable.sizes)))
 
 
 def even_chunks(sizes: dict[Any, int]) -> dict[Any, int]:

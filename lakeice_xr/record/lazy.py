@@ -11,30 +11,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import LakeIceError, StoreError, UsageError
-from lakeice_xr.grid import CRS_ATTRS, GRID, Box
 from lakeice_xr.mask import find_lake, select_pixels
 from lakeice_xr.record.dense import SMALL, Dense
+from lakeice_xr.record.description import Description
+from lakeice_xr.record.layout import daily_flag, lake_dataset, on_grid, tight_box, with_positions
 from lakeice_xr.record.pixel import lake_name
-from lakeice_xr.record.placing import placed
-from lakeice_xr.record.selection import CHOSEN_BBOX, CHOSEN_LAKE, Lake, region_of
+from lakeice_xr.record.selection import CHOSEN_LAKE, Lake
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record, Years
-from lakeice_xr.store.schema import global_attrs
-from lakeice_xr.variables import ATTRS, LEVELS
+from lakeice_xr.variables import LEVELS
 
 Bbox = tuple[float, float, float, float]
-
-_ATTRS = ATTRS | {
-    # Not _FillValue, which arithmetic hands on: a saved `ice_state == 0` would lose its zeros.
-    "ice_state": ATTRS["ice_state"] | {"nodata": np.int16(codes.NODATA)},
-    "ice": {"long_name": "lake ice: 1 for ice, 0 for open water", "units": "1"},
-    "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    "lon": {"standard_name": "longitude", "units": "degrees_east"},
-}
-_COMPRESSION = {"zlib": True, "complevel": 4, "shuffle": False}
 
 
 def open_record(
@@ -66,17 +55,14 @@ def open_record(
     """
     ice = Record.open(output, "ice", years)
     cells, chosen = _choose(ice, lake, bbox)
-    box = GRID.box(cells)
-    if any(part.stop - part.start == 1 for part in box):  # no tool can plot or clip such a strip
-        box = GRID.box(cells, rim=1)
+    box = tight_box(cells)
     records = {"ice": ice} | {name: ice for name in ice.variables if name not in LEVELS}
     if tb := _tb_of(ice):
         records |= dict.fromkeys(tb.variables, tb)
     sources = [Dense(record, name, ice.days, box, cells) for name, record in records.items()]
-    dataset = _dataset(ice, output, sources, box, chunked=prod(sources[0].shape) > SMALL)
-    place = {name: _variable(Dense(ice, name, ice.days, box)) for name in ("lat", "lon")}
+    dataset = _dataset(ice, output, sources, cells, chunked=prod(sources[0].shape) > SMALL)
     methods = dict.fromkeys(store.method or "imported" for store in ice.stores.values())
-    return dataset.assign_coords(place).assign_attrs(chosen, method=" and ".join(methods))
+    return with_positions(dataset, box).assign_attrs(chosen, method=" and ".join(methods))
 
 
 def open_cube(output: str | os.PathLike[str], years: Years = None) -> xr.Dataset:
@@ -104,7 +90,7 @@ def _choose(
     record: Record, lake: Lake | Sequence[Lake] | None, bbox: Bbox | None
 ) -> tuple[Array, dict[str, Any]]:
     """Return the chosen pixels of the record's region, and attributes that note the choice."""
-    mask, cells = record.domain().mask, region_of(record)
+    mask, cells = record.domain().mask, record.region
     attrs: dict[str, Any] = {}
     outside = f"outside the region of {record.folder.path}"
     if lake is not None:
@@ -120,10 +106,10 @@ def _choose(
         attrs |= {CHOSEN_LAKE: ids if len(ids) > 1 else ids[0], "lake_name": names}
     if bbox is not None:
         cells = np.intersect1d(cells, mask.cells[select_pixels(mask, bbox=bbox)])
-        attrs[CHOSEN_BBOX] = [float(edge) for edge in bbox]
+        attrs["selected_bbox"] = edges = [float(edge) for edge in bbox]
         if not cells.size:
             where = outside if lake is None else f"outside {attrs['lake_name']}, or {outside}"
-            raise UsageError(f"The lake pixels of the bbox {attrs[CHOSEN_BBOX]} all lie {where}.")
+            raise UsageError(f"The lake pixels of the bbox {edges} all lie {where}.")
     return cells, attrs
 
 
@@ -143,37 +129,24 @@ def _tb_of(ice: Record) -> Record | None:
 
 def _whole(record: Record, output: str | os.PathLike[str]) -> xr.Dataset:
     sources = [Dense(record, name, record.days) for name in record.variables]
-    return _dataset(record, output, sources, GRID.whole, chunked=True)
-
-
-def _variable(source: Dense, chunked: bool = False) -> xr.Variable:
-    data = source.chunked() if chunked else source.on_demand()
-    return xr.Variable(source.dims, data, _ATTRS[source.variable], _COMPRESSION)
+    return _dataset(record, output, sources, record.region, chunked=True)
 
 
 def _dataset(
-    record: Record, output: str | os.PathLike[str], sources: list[Dense], box: Box, chunked: bool
+    record: Record,
+    output: str | os.PathLike[str],
+    sources: list[Dense],
+    cells: Array,
+    chunked: bool,
 ) -> xr.Dataset:
-    variables = {source.variable: _variable(source, chunked) for source in sources}
-    # Never dask, with which xarray can neither group by them nor drop by them.
-    maps = {n: _variable(Dense(record, n, record.days, box)) for n in ("water_percent", "lake_id")}
-    for variable in (*variables.values(), *maps.values()):
-        variable.attrs |= CRS_ATTRS
-        variable.encoding["grid_mapping"] = "spatial_ref"
-    for name, variable in variables.items():  # Zarr's own fill for integers is 0
-        fill = {"fill_value": codes.NODATA} if name == "ice_state" else {"_FillValue": np.nan}
-        variable.encoding |= fill
-    # So that a saved file gives the CRS back as a coordinate, even without decode_coords="all".
-    maps["lake_id"].encoding["coordinates"] = "spatial_ref"
-    coords: dict[str, Any] = {
-        "time": ("time", record.days.astype("datetime64[ns]"), {"standard_name": "time"}),
-        "sensor": ("time", record.sensors, {"long_name": "sensor of the day"}),
-        **GRID.coords(box),
-        **maps,
+    variables = {
+        one.variable: on_grid(one.variable, one.dims, one.chunked() if chunked else one.on_demand())
+        for one in sources
     }
-    attrs = global_attrs(record.kind, record.simulated)
-    attrs["output_folder"] = str(Folder.open(output).path)
-    dataset = xr.Dataset(variables, coords, attrs)
-    for name in ("y", "x"):
-        dataset[name].encoding["_FillValue"] = None  # CF allows an axis none
-    return placed(dataset)
+    about, days = Description.of_record(record, Folder.open(output)), record.days
+    dataset = lake_dataset(
+        record.kind, variables, days, record.sensors, cells, sources[0].box, about
+    )
+    if record.kind == "tb":
+        return dataset
+    return dataset.assign_coords(has_map=daily_flag("has_map", np.isin(days, record.mapped)))

@@ -22,7 +22,7 @@ from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.missing import how_to_restore
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.window import Window, changed_tb
-from lakeice_xr.variables import ATTRS, ESTIMATES, Kind
+from lakeice_xr.variables import ATTRS, ESTIMATES, MIXTURE, Kind
 
 #: What `diagnose` takes of a pixel's coordinates.
 _PLACE = {
@@ -56,8 +56,9 @@ def settings_used(folder: Folder, year: int) -> RetrievalSettings:
     """Return the settings that a year was retrieved with, or else would be."""
     if folder.marker().get("imported"):
         raise LakeIceError(
-            f"{folder.path} is an imported record: it holds ice states but no Tb, so the test "
-            "behind them cannot be shown. A diagnosis needs a folder made by `lakeice run`."
+            f"{folder.path} is a written or imported record: it holds ice states but no Tb, so "
+            "the test behind them cannot be shown. A diagnosis needs a folder made by `lakeice "
+            "run`, or the Dataset of li.grid_swaths."
         )
     if ice := folder.store("ice", year):
         return RetrievalSettings.model_validate(ice.recipe["retrieval"])
@@ -85,9 +86,7 @@ def retrieve_command(folder: Folder, wanted: Mapping[str, Any]) -> list[str]:
 
 def diagnose_pixel(folder: Folder, cell: int, year: int, changes: Mapping[str, Any]) -> xr.Dataset:
     """Return the steps of `diagnose`, with `changes` to the settings, and ``stored_state``."""
-    from lakeice_xr.science.diagnosis import diagnose  # numba is slow to import
-
-    settings = _changed(settings_used(folder, year), changes)
+    settings = with_changes(settings_used(folder, year), changes)
     owner, ice = folder.tb_owner, folder.store("ice", year)
     if (own_tb := owner.store("tb", year)) is None:
         raise LakeIceError(
@@ -113,20 +112,34 @@ def diagnose_pixel(folder: Folder, cell: int, year: int, changes: Mapping[str, A
         )
 
     cells, days = np.array([cell]), year_days(year, settings.days_before, settings.days_after)
-    series: dict[str, Any] = _series(window, cells, days, settings.method)
-    coords = pixel_coords(domain.mask, cell, made["simulated"])
-    place: dict[str, Any] = {name: float(coords[coord][1]) for name, coord in _PLACE.items()}
-    tb = series.pop("tb")
-    steps = diagnose(tb, year, settings, **place, **series)
+    series = _series(window, cells, days, settings.method)
+    steps = diagnose_series(series, year, settings, domain.mask, cell, made["simulated"])
     if ice:
         own, stored = years_of(days) == year, Span.of({year: ice}, "ice_state", days).read(cells)[0]
         steps["stored_state"] = ("time", np.where(own, stored, np.nan))
         for name in steps.keys() & ESTIMATES:  # as stored: a day without a map has none
             steps[name][own & ~np.isin(days.astype(str), list(ice.days))] = np.nan
-    return steps.assign_coords(coords)
+    return steps
 
 
-def _changed(stored: RetrievalSettings, changes: Mapping[str, Any]) -> RetrievalSettings:
+def diagnose_series(
+    series: Mapping[str, xr.DataArray],
+    year: int,
+    settings: RetrievalSettings,
+    mask: Mask,
+    cell: int,
+    simulated: bool,
+) -> xr.Dataset:
+    """Return the steps of `diagnose` for a lake pixel's ``tb`` and, if refined, its mixture."""
+    from lakeice_xr.science.diagnosis import diagnose  # numba is slow to import
+
+    coords = pixel_coords(mask, cell, simulated)
+    given: dict[str, Any] = {name: float(coords[coord][1]) for name, coord in _PLACE.items()}
+    given |= series
+    return diagnose(year=year, settings=settings, **given).assign_coords(coords)
+
+
+def with_changes(stored: RetrievalSettings, changes: Mapping[str, Any]) -> RetrievalSettings:
     """Apply changes. As in a run, a setting that only classic uses brings that method."""
     tree = stored.model_dump() | dict(changes)
     if tree["method"] == "refined" and (keys := [key for key in changes if key in CLASSIC_ONLY]):
@@ -141,8 +154,6 @@ def _changed(stored: RetrievalSettings, changes: Mapping[str, Any]) -> Retrieval
 
 def _series(window: Window, cells: Array, days: Days, method: str) -> dict[str, xr.DataArray]:
     """Return the variables of the Tb cube that a method takes."""
-    from lakeice_xr.science.retrieval import MIXTURE
-
     names = ["tb", *(MIXTURE if method == "refined" else ())]
     for store in window.stores.values():
         if not set(names) <= set(store.variables):
@@ -169,11 +180,15 @@ def diagnose_winter(
     """
     days = np.arange(ice_year_start(ice_year), ice_year_start(ice_year + 1))
     years = _years_with(folder, "ice", cell, days) or _years_with(folder, "tb", cell, days)
-    parts = [diagnose_pixel(folder, cell, year, changes) for year in years or [ice_year]]
-    if len(parts) == 2:
-        parts = [part.sel(time=str(year)) for part, year in zip(parts, years, strict=True)]
+    parts = {year: diagnose_pixel(folder, cell, year, changes) for year in years or [ice_year]}
+    return joined_winter(parts, ice_year)
+
+
+def joined_winter(years: Mapping[int, xr.Dataset], ice_year: int) -> xr.Dataset:
+    """Join the steps of one or both calendar years of an ice year."""
+    parts = [part.sel(time=str(year)) if len(years) > 1 else part for year, part in years.items()]
     steps = xr.concat(parts, "time", data_vars="all", coords="minimal", compat="override")
-    steps = steps.sel(time=slice(days[0], days[-1]))
+    steps = steps.sel(time=slice(f"{ice_year - 1}-09", f"{ice_year}-08"))
     refined = any(part.attrs.get("method") == "refined" for part in parts)
     return steps.assign_attrs(ice_year=ice_year, method="refined" if refined else "classic")
 

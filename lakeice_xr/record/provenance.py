@@ -8,13 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import PureWindowsPath
 
 from lakeice_xr.errors import LakeIceError
-from lakeice_xr.readers import parse_name
+from lakeice_xr.readers.names import format_of
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record
 from lakeice_xr.store.sources import Source, read_sources
-
-#: The format of a file whose name tells nothing: only a user's own swath is read by its path.
-_OWN = "swath"
 
 
 @dataclass(frozen=True)
@@ -26,7 +23,7 @@ class Provenance:
     skipped: dict[str, str] = field(default_factory=dict)
     """Why each file could not be used."""
     unknown: list[int] = field(default_factory=list)
-    """The years whose Tb is gone, and with it the list of their granules."""
+    """The years that have no Tb in the folder, and so no list of their granules."""
     passed_over: dict[str, str] = field(default_factory=dict)
     """What looked like granules to the last search, and why it was not taken."""
 
@@ -38,7 +35,10 @@ class Provenance:
             owner = ice.folder
         found = cls(passed_over=_passed_over(owner))
         for year, store in ice.stores.items():
-            if store.method is None:
+            if "inputs" in store.manifest:  # it was written from a Dataset, which names no files
+                found.used.update({f: found.used[f] for f in store.manifest["inputs"]})
+                found.unknown.append(year)
+            elif store.method is None:
                 found.skipped.update(store.manifest.get("skipped", {}))
             elif tb := owner.store("tb", year):
                 for day, versions in read_sources(tb).items():
@@ -51,8 +51,7 @@ class Provenance:
     def _add(self, source: Source) -> None:
         self.skipped.update({r.identity.file: r.cause for r in source.readings if r.cause})
         for file in (reading.identity.file for reading in source.used):
-            name = parse_name(file)
-            self.used[name.format if name else _OWN].add(file)
+            self.used[format_of(file)].add(file)
 
 
 def _passed_over(folder: Folder) -> dict[str, str]:

@@ -1,71 +1,71 @@
-"""What is left of a record after the user's own selections, as vectors of lake pixels.
+"""A Dataset on our grid, after whatever the user has done to it, as vectors of lake pixels.
 
-Values are always taken from the Dataset, never from the store behind it, so that whatever the user
-has done to them shows. The store gives only the mask, the region and the settings.
+Everything is taken from the Dataset itself, and nothing from a folder.
 """
 
 from __future__ import annotations
 
-import warnings
 from datetime import datetime
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.grid import GRID
-from lakeice_xr.mask import Mask, find_lake, nearest_pixel, select_pixels
+from lakeice_xr.mask import Mask, find_lake, nearest_pixel
+from lakeice_xr.record.dense import as_dask
+from lakeice_xr.record.description import Description
+from lakeice_xr.record.extent import Extent
 from lakeice_xr.record.pixel import lake_name
-from lakeice_xr.science.calendar import Days, years_of
+from lakeice_xr.record.released import described
+from lakeice_xr.record.vectors import gather
+from lakeice_xr.science.calendar import Days
 from lakeice_xr.science.times import days_of
-from lakeice_xr.store.folder import Folder
-from lakeice_xr.store.record import Record
-from lakeice_xr.variables import ESTIMATES, Kind
+from lakeice_xr.store.domain import Domain
 
 Lake = str | int
 
-#: The attributes in which `lake` and `open_record` note their choice.
-CHOSEN_LAKE, CHOSEN_BBOX = "selected_lake_id", "selected_bbox"
+#: The attribute in which `lake` and `open_record` note their choice.
+CHOSEN_LAKE = "selected_lake_id"
 #: How far from a position its lake pixel may be, by default.
 NEAR_KM = 15.0
 _DIMS = ("time", "y", "x")
 
 
 class Selection:
-    """A Dataset from `open_record`, `open_ice` or `open_cube`, and the record that it came from."""
+    """One of our Datasets, a selection from it, or any other on the same grid."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        if "output_folder" not in dataset.attrs:
+        if not isinstance(dataset, xr.Dataset):
             raise UsageError(
-                "`.lakeice` works on what li.open_record, li.open_ice and li.open_cube return, but "
-                "this Dataset has no attribute 'output_folder'. If a step dropped it, copy the "
-                "attributes back with .assign_attrs(original.attrs)."
+                f"This needs a Dataset, not a {type(dataset).__name__}. Make one of your own "
+                "values with .to_dataset(name='ice')."
             )
-        self.dataset = dataset
+        self.dataset = described(dataset)
+        self.extent = Extent(self.dataset)
 
     @cached_property
-    def record(self) -> Record:
-        """The stores of the selected years."""
-        ds = self.dataset
-        of_ice = {"ice", "ice_state", *ESTIMATES, "year"}.intersection(ds.variables)
-        kind: Kind = "ice" if of_ice else "tb"
-        years = np.unique(years_of(self.days)) if "time" in ds.coords else None
-        with warnings.catch_warnings(action="ignore"):  # given when the Dataset was opened
-            return Record.open(ds.attrs["output_folder"], kind, years)
+    def description(self) -> Description:
+        return Description.of(self.dataset)
 
     @cached_property
-    def folder(self) -> Folder:
-        return Folder.open(self.dataset.attrs["output_folder"])
+    def mask(self) -> Mask:
+        return self.extent.mask(self.description.mask)
 
     @property
-    def mask(self) -> Mask:
-        return self.record.domain().mask
+    def simulated(self) -> bool:
+        """Whether any of it is simulated, which may be a later part of a joined Dataset."""
+        days = self.dataset.variables.get("is_simulated")
+        return self.description.simulated or (days is not None and bool((days == 1).any()))
+
+    @property
+    def is_from_granules(self) -> bool:
+        """Whether it has yet to be gridded, which is when each day's sensor becomes known."""
+        return "sensor" in self.dataset.coords and bool(self.dataset["sensor"].chunks)
 
     @cached_property
     def days(self) -> Days:
@@ -78,59 +78,49 @@ class Selection:
             raise UsageError("The selection holds a day twice: use .drop_duplicates('time').")
         return days
 
+    def daily(self, name: str, default: Any) -> Any:
+        """Return a coordinate along time, still lazy if it is, or else `default` for each day."""
+        variable = self.dataset.variables.get(name)
+        if variable is None or variable.dims not in ((), ("time",)):
+            return np.full(self.days.size, default)
+        return variable.set_dims({"time": self.days.size}).data
+
+    @property
+    def has_map(self) -> Any:
+        """Marks the days that have a map. If the Dataset does not say, all have."""
+        return self.daily("has_map", 1) == 1
+
+    def mapped_days(self, has_map: Any) -> Days:
+        """Return the days that have a map, in order, from `has_map` lazy or computed."""
+        if not (days := np.sort(self.days[np.asarray(has_map)])).size:
+            raise UsageError("All the selected days lie in an outage of the record: select others.")
+        return days
+
     @cached_property
     def region(self) -> Array:
-        """The mask's pixels that were worked on in any selected year."""
-        return region_of(self.record)
+        """The lake pixels that it holds, without those that were not chosen and so are blank."""
+        cells, attrs = self.mask.cells, self.dataset.attrs
+        if "in_region" in self.dataset.coords:
+            return cells[self.extent.coordinate("in_region", cells) == 1]  # type: ignore[no-any-return]
+        chosen = np.isin(self.mask.lake_id, attrs.get(CHOSEN_LAKE, self.mask.lake_id))
+        return cells[chosen & self.extent.holds(cells)]  # type: ignore[no-any-return]
 
-    @cached_property
-    def _lookup(self) -> tuple[Array, Array]:
-        """For each row and each column of the grid, its place in the Dataset, or -1."""
-        tables = []
-        for name, sign in (("y", -1), ("x", 1)):
-            coord = self.dataset.coords.get(name)
-            if coord is None or coord.dims not in ((), (name,)):
-                raise UsageError(
-                    f"`.lakeice` needs the coordinate {name!r} as it was opened, or a selection "
-                    "of it: use it before stacking, averaging or picking points."
-                )
-            index = (GRID.edge_m + sign * np.atleast_1d(coord.values)) / GRID.cell_m - 0.5
-            if not np.isin(index, np.arange(GRID.size)).all():
-                raise UsageError(f"The values of {name!r} are no longer the grid's cell centres.")
-            table = np.full(GRID.size, -1)
-            table[index.astype(int)] = np.arange(index.size)
-            tables.append(table)
-        return tables[0], tables[1]
-
-    def places(self, cells: Any) -> tuple[Array, Array]:
-        """Return where cells lie along the Dataset's y and x, or -1."""
-        return self._lookup[0][cells // GRID.size], self._lookup[1][cells % GRID.size]
-
-    def water_percent(self, cells: Array) -> Array:
-        return self.mask.water_percent[np.searchsorted(self.mask.cells, cells)]  # type: ignore[no-any-return]
+    def domain(self, cells: Array) -> Domain:
+        return Domain(self.mask, np.isin(self.mask.cells, cells))
 
     def lake_ids(self, cells: Array) -> Array:
         return self.mask.lake_id[np.searchsorted(self.mask.cells, cells)]  # type: ignore[no-any-return]
 
     def cells(self, lake: Lake | None = None) -> Array:
         """Return the selected lake pixels, or those of one lake."""
-        row, col = self.places(self.region)
-        cells = self.region[(row >= 0) & (col >= 0)]
-        attrs = self.dataset.attrs
-        if CHOSEN_LAKE in attrs:
-            cells = cells[np.isin(self.lake_ids(cells), attrs[CHOSEN_LAKE])]
-        if CHOSEN_BBOX in attrs:
-            inside = select_pixels(self.mask, bbox=attrs[CHOSEN_BBOX])
-            cells = np.intersect1d(cells, self.mask.cells[inside])
+        if not self.region.size:
+            raise UsageError("The selection holds no lake pixel of the record.")
         if lake is None:
-            if not cells.size:
-                raise UsageError("The selection holds no lake pixel of the record.")
-            return cells
+            return self.region
         lake_id = find_lake(self.mask, lake)
-        cells = cells[self.lake_ids(cells) == lake_id]
-        if not cells.size:
-            raise self._absent(lake_name(self.mask, lake_id), lake_id in self.lake_ids(self.region))
-        return cells
+        if not (cells := self.region[self.lake_ids(self.region) == lake_id]).size:
+            raise self._absent(lake_name(self.mask, lake_id))
+        return cells  # type: ignore[no-any-return]
 
     def one_lake(self, lake: Lake | None) -> Array:
         """Return the pixels of a lake, which need not be named if the selection has no other."""
@@ -158,7 +148,7 @@ class Selection:
         cell = int(self.mask.cells[index])
         if cell not in self.cells():
             name = lake_name(self.mask, int(self.mask.lake_id[index]))
-            raise self._absent(f"The pixel of {name} at {where}", cell in self.region)
+            raise self._absent(f"The pixel of {name} at {where}")
         return cell
 
     def day(self, date: Any) -> np.datetime64:
@@ -196,44 +186,41 @@ class Selection:
         part = f" ({cells.size} of {whole} pixels)" if cells.size < whole else ""
         return lake_name(self.mask, int(ids[0])) + part
 
-    def require(self, name: str) -> None:
-        if name not in self.dataset:
-            raise UsageError(f"This Dataset has no {name!r}: use what li.open_record returns.")
+    def vectors(
+        self, name: str, cells: Array, steps: slice = slice(None), lazy: bool = False
+    ) -> Any:
+        """Return a daily variable (day, pixel) at some `steps` of the Dataset's time.
+
+        It is a dask array if the variable is one or, with `lazy`, if it has yet to be read.
+        """
+        variable = self.dataset.variables[name]
+        if set(variable.dims) != set(_DIMS) & set(self.dataset.dims):
+            raise UsageError(
+                f"{name!r} has the dimensions {variable.dims}, not time, y and x. Select or "
+                "reduce any other, as with .sel() or .mean()."
+            )
+        if variable.dtype.kind not in "biuf":
+            raise UsageError(f"{name!r} holds values of the type {variable.dtype}, not numbers.")
+        variable = variable.isel(time=steps, missing_dims="ignore")
+        variable = as_dask(variable) if lazy else variable
+        maps = variable.transpose(*_DIMS, missing_dims="ignore").data
+        maps = maps[tuple(slice(None) if dim in variable.dims else None for dim in _DIMS)]
+        return gather(maps, *self.extent.places(cells))
+
+    def steps_around(self, days: Days) -> slice:
+        """Return the shortest part of the Dataset's time that has all it holds of some days."""
+        steps = np.flatnonzero(np.isin(self.days, days))
+        return slice(steps[0], steps[-1] + 1) if steps.size else slice(0)
 
     def values(self, name: str, cells: Array, days: Days) -> Array:
         """Return a daily variable (day, pixel). Days not selected, and nodata, are NaN."""
-        self.require(name)
-        variable = self.dataset[name].variable
-        if set(variable.dims) != set(_DIMS) & set(self.dataset.dims):
-            raise UsageError(f"{name!r} has the dimensions {variable.dims}, not time, y and x.")
-        steps = pd.Index(self.days).get_indexer(pd.Index(days))
-        found = np.full((days.size, cells.size), np.nan, np.float32)
-        if (held := steps >= 0).any():
-            first, last = steps[held].min(), steps[held].max()
-            data = variable.transpose(*_DIMS, missing_dims="ignore").data
-            data = data[tuple(slice(None) if d in variable.dims else None for d in _DIMS)]
-            rows, cols = self.places(cells)
-            found[held] = _gather(data, slice(first, last + 1), rows, cols)[steps[held] - first]
-        found[found == codes.NODATA] = np.nan
-        return found
+        steps = self.steps_around(days)
+        return on_days(np.asarray(self.vectors(name, cells, steps)), self.days[steps], days)
 
-    def states(self, cells: Array, days: Days) -> Array:
-        """Return codes (day, pixel). What is masked or not selected counts as not retrieved."""
-        values = self.values("ice_state", cells, days)
-        states = np.nan_to_num(values, copy=False, nan=codes.NOT_RETRIEVED)
-        if not (known := np.isin(states, list(codes.MEANINGS))).all():
-            raise UsageError(
-                f"ice_state holds {states[~known][0]:g}, which is not one of its codes. For a "
-                "quantity derived from it, use xarray's own methods."
-            )
-        return states.astype(np.int16)
-
-    def _absent(self, what: str, in_record: bool) -> LakeIceError:
-        if in_record:
-            return UsageError(f"{what} lies outside the part of the record that is selected.")
+    def _absent(self, what: str) -> LakeIceError:
         return UsageError(
-            f"{what} lies outside the region of this record, which holds "
-            f"{self._listing(self.region)}."
+            f"{what} lies outside the region of the record, or outside the part of the record that "
+            f"is selected. That holds {self._listing(self.region)}."
         )
 
     def _listing(self, cells: Array) -> str:
@@ -242,11 +229,12 @@ class Selection:
         return ", ".join(names) + (f" and {ids.size - 4} more" if ids.size > 4 else "")
 
 
-def region_of(record: Record) -> Array:
-    """Return the pixels of the last year's mask that were worked on in any year."""
-    years = {store.manifest["domain"]: year for year, store in record.stores.items()}
-    worked = np.concatenate([record.domain(year).cells for year in years.values()])
-    return np.intersect1d(record.domain().mask.cells, worked)
+def on_days(vectors: Array, held: Days, days: Days) -> Array:
+    """Move vectors (day, pixel) from the days that are `held` to other days, with NaN for a gap."""
+    steps = pd.Index(held).get_indexer(pd.Index(days))
+    found = np.full((days.size, vectors.shape[1]), np.nan, vectors.dtype)
+    found[steps >= 0] = vectors[steps[steps >= 0]]
+    return found
 
 
 def parse_day(date: Any) -> np.datetime64:
@@ -257,27 +245,3 @@ def parse_day(date: Any) -> np.datetime64:
     except ValueError:
         raise UsageError(f"Cannot read the date {date!r}: write it as 2005-11-30.") from None
     return day  # type: ignore[no-any-return]
-
-
-def _gather(data: Any, steps: slice, rows: Array, cols: Array) -> Array:
-    """Return some pixels (step, pixel) of a cube, touching only the chunks that hold them."""
-    if not isinstance(data, da.Array):
-        return np.asarray(data)[steps, rows, cols]
-    down, across = (
-        np.searchsorted(np.cumsum(sizes), index, "right")
-        for sizes, index in zip(data.chunks[1:], (rows, cols), strict=True)
-    )
-    chunk = down * data.numblocks[2] + across
-    pieces = []
-    for number in np.unique(chunk):
-        row, col = rows[chunk == number], cols[chunk == number]
-        box = data[steps, row.min() : row.max() + 1, col.min() : col.max() + 1]
-        pick = partial(_pick, row - row.min(), col - col.min())
-        sizes = (box.chunks[0], (row.size,), (1,))
-        pieces.append(box.map_blocks(pick, chunks=sizes, meta=box._meta))
-    gathered = da.concatenate(pieces, axis=1).compute()[..., 0]
-    return gathered[:, np.argsort(np.argsort(chunk, kind="stable"))]  # type: ignore[no-any-return]
-
-
-def _pick(rows: Array, cols: Array, block: Array) -> Array:
-    return block[:, rows, cols, None]

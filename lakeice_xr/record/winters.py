@@ -1,11 +1,11 @@
-"""A stored record, read one ice year at a time."""
+"""A record, read one ice year at a time."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -24,18 +24,38 @@ if TYPE_CHECKING:
     from lakeice_xr.dates.rules import Season
 
 
-def estimates_of(record: Record, ice_year: int) -> list[str]:
+class Winters(Protocol):
+    """Ice that is read one ice year at a time, from a folder's stores or from a Dataset."""
+
+    @property
+    def domain(self) -> Domain: ...
+    @property
+    def mapped(self) -> Days: ...
+    @property
+    def years(self) -> list[int]: ...
+    @property
+    def settings(self) -> PhenologySettings: ...
+    @property
+    def simulated(self) -> bool: ...
+    def read(self, year: int, cells: Array) -> Season: ...
+
+
+def _estimates(record: Record, ice_year: int) -> dict[str, Span]:
     """Return the ESTIMATES that the record has throughout an ice year.
 
-    Classic and imported years have none, and years of version 0.2 lack the concentration.
+    Classic and imported years have none, and years of version 0.2 lack the concentration. To have
+    a probability at all, even one without values, selects the refined rules.
     """
     stores = [record.stores[year] for year in (ice_year - 1, ice_year) if year in record.stores]
-    return [name for name in ESTIMATES if all(name in store.variables for store in stores)]
+    if not all(store.has_refined_rules for store in stores):
+        return {}
+    names = ESTIMATES if all(ESTIMATES[1] in store.variables for store in stores) else ESTIMATES[:1]
+    return {name: Span.of(record.stores, name, season_days(ice_year)) for name in names}
 
 
 @dataclass(frozen=True, eq=False)
 class Seasons:
-    """What is needed to read a record's ice years. It holds no pixels, so tasks can carry it."""
+    """The `Winters` of a folder's stores. It holds no pixels, so tasks can carry it."""
 
     folder: Folder
     domain_keys: tuple[str, ...]
@@ -53,18 +73,12 @@ class Seasons:
     def of(cls, record: Record, settings: PhenologySettings | None = None) -> Seasons:
         """By default the settings are those that the record's folder remembers."""
         stores = [record.stores[year] for year in sorted(record.stores)]
-        mapped = np.array(sorted(day for store in stores for day in store.days), "datetime64[D]")
+        mapped = record.mapped
         spans = {
             year: Span.of(record.stores, "ice_state", season_days(year))
             for year in np.unique(ice_years_of(mapped)).tolist()
         }
-        estimates = {
-            year: {
-                name: Span.of(record.stores, name, season_days(year))
-                for name in estimates_of(record, year)
-            }
-            for year in spans
-        }
+        estimates = {year: _estimates(record, year) for year in spans}
         keys = tuple(dict.fromkeys(store.manifest["domain"] for store in reversed(stores)))[::-1]
         if settings is None:
             settings = PhenologySettings(**record.folder.remembered().get("phenology", {}))
@@ -123,10 +137,9 @@ class Seasons:
     def mask(self) -> Mask:
         return self.domain.mask
 
-    def pixels_in_lake(self, ids: Array) -> Array:
-        """Return how many pixels lakes have in the whole mask."""
-        every, pixels = np.unique(self.mask.lake_id, return_counts=True)
-        return pixels[np.searchsorted(every, ids)]  # type: ignore[no-any-return]
+    @property
+    def years(self) -> list[int]:
+        return list(self.spans)
 
     def read(self, year: int, cells: Array) -> Season:
         from lakeice_xr.dates.rules import Calendar, Season  # planning needs no numba

@@ -56,9 +56,12 @@ def what_to_cite(record: Browser, provenance: Provenance, ims: bool) -> Section:
         parts = [lead, NSIDC_0726, METHOD]
     else:
         lead = "This record has the layout of NSIDC-0726, but it is not that product."
+        own = [store.recipe["user"] for store in stores.values() if "user" in store.recipe]
+        lead += " Its ice was found by a method of the user's own." * bool(own)
+        has_test = len(own) < len(stores) or any("changes" in user for user in own)
         if any(store.method == "refined" for store in stores.values()):
             lead += " Of the refined method, only the moving t test is in the paper."
-        parts = [lead, METHOD, *_inputs(record, provenance)]
+        parts = [lead, *[METHOD] * has_test, *_inputs(record, provenance)]
     sources = dict.fromkeys(record.record.domain(year).mask.source for year in stores)
     parts += [Citation("Lake mask", f"{source}.") for source in sources]
     parts += [citation for word, citation in SHORES.items() if word in " ".join(sources)]
@@ -69,19 +72,24 @@ def what_to_cite(record: Browser, provenance: Provenance, ims: bool) -> Section:
 
 
 def _inputs(record: Browser, provenance: Provenance) -> list[Citation]:
-    if record.record.simulated:
+    if record.simulated:
         return [
             Citation("Input", "Simulated brightness temperatures, so no product is to be cited.")
         ]
     found = []
     for format, files in provenance.used.items():
         product = PRODUCTS[format]
-        text = f"{product.titles[format]}: {counted(len(files), 'file')}, such as {min(files)}."
+        some = f": {counted(len(files), 'file')}, such as {min(files)}" if files else ""
+        text = f"{product.titles[format]}{some}."
         credit = (
             f" Cite that version as its source asks. {product.credit}" if product.credit else ""
         )
         found.append(Citation("Input", text + credit))
-    if provenance.unknown:
-        years = ", ".join(map(str, provenance.unknown))
-        found.append(Citation("Input", f"The product behind {years}, whose Tb is no longer kept."))
+    stores = record.record.stores
+    if years := ", ".join(
+        str(y) for y in provenance.unknown if not stores[y].manifest.get("inputs")
+    ):
+        found.append(
+            Citation("Input", f"The product behind {years}, whose Tb is not in the folder.")
+        )
     return found

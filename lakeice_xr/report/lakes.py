@@ -74,7 +74,7 @@ def lake(record: Browser, lake_id: int, dates: pd.DataFrame, trends: pd.DataFram
     else:
         parts.append(_trends(trends))
         if dates["ice_cover_days"].count() >= MIN_YEARS:
-            parts.append(pictures.trend(dates, record.record.simulated))
+            parts.append(pictures.trend(dates, record.simulated))
     return Section(f"lake-{lake_id}", record.lakes["label"][lake_id], parts)
 
 

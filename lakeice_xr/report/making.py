@@ -31,7 +31,7 @@ def coverage(record: Browser) -> Section:
     sensor = (
         pd.Series(record.record.sensors, record.days).reindex(days, fill_value="").to_numpy(str)
     )
-    if record.imported:  # its maps need not name a sensor
+    if record.imported or not any(sensor):  # its maps need not name a sensor
         sensor = np.where((sensor == "") & np.isin(days, record.mapped), "Not stated", sensor)
     rows = pd.DataFrame(
         {
@@ -47,7 +47,7 @@ def coverage(record: Browser) -> Section:
     note = "A day counts if the sensor saw any pixel of the record."
     if outage := days.size - record.mapped.size:
         note += f" Days that have no map, as in a long outage: {outage:,}."
-    picture = [pictures.sensors(days, sensor, record.record.simulated)] if days.size > 1 else []
+    picture = [pictures.sensors(days, sensor, record.simulated)] if days.size > 1 else []
     return Section("coverage", "Coverage by sensor", [*picture, Table(rows, notes=[note])])
 
 
@@ -56,7 +56,7 @@ def skipped(record: Browser, provenance: Provenance) -> Section:
     parts: list[Part] = []
     noun = "map" if record.imported else "granule"
     if years := ", ".join(map(str, provenance.unknown)):
-        parts.append(Caution(f"The folder no longer tells which granules made {years}."))
+        parts.append(Caution(f"The folder does not tell which granules made {years}."))
     if provenance.skipped:
         parts.append(_files(provenance.skipped, noun, "could not be used"))
     elif len(provenance.unknown) < len(record.record.stores):
@@ -81,12 +81,14 @@ def settings(record: Browser) -> Section:
     by_year: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     defaults = {}
     for year, store in record.record.stores.items():
-        sections: dict[str, SettingsSection] = {"region": remembered.region}
-        if store.method:
-            sections["input"] = remembered.input
+        sections: dict[str, SettingsSection] = {}
+        if record.has_tb:
+            sections |= {"region": remembered.region, "input": remembered.input}
+        if "gridding" in store.recipe:
             sections["gridding"] = GriddingSettings.model_validate(
                 {"sensors": remembered.gridding.sensors} | store.recipe["gridding"]
             )
+        if "retrieval" in store.recipe:
             sections["retrieval"] = RetrievalSettings.model_validate(store.recipe["retrieval"])
         rows = list(_values(sections | {"phenology": remembered.phenology}, store.recipe))
         if store.revision:

@@ -18,7 +18,7 @@ from lakeice_xr.report import lakes, making
 from lakeice_xr.report.citing import what_to_cite
 from lakeice_xr.report.parts import Section
 from lakeice_xr.report.scores import against_ims
-from lakeice_xr.results.dates import lake_dates, lake_trends
+from lakeice_xr.results.dates import lake_tables
 from lakeice_xr.text import counted
 from lakeice_xr.viz.save import check_target
 from lakeice_xr.viz.style import format_day
@@ -51,7 +51,7 @@ def write_report(
     )
     page = template.render(
         title=_title(record, listed if chosen else record.lakes.index.tolist()),
-        simulated=record.record.simulated,
+        simulated=record.simulated,
         notes=[doubt.partition(": see ")[0] for doubt in doubts],
         facts=_facts(record),
         sections=sections,
@@ -64,7 +64,8 @@ def write_report(
 def _sections(record: Browser, listed: list[int], whole: bool) -> list[Section]:
     folder, provenance = record.folder.path, Provenance.of(record.record)
     detailed = lakes.most_telling(record, listed, DETAILED) if whole else listed
-    dates, trends = lake_dates(folder, listed), lake_trends(folder, detailed)
+    tables = lake_tables(folder, listed)
+    dates, trends = tables.lakes, tables.trends
     several = whole and len(listed) > 1
     ims = against_ims(record, listed, whole)
     return [
@@ -85,7 +86,7 @@ def _title(record: Browser, ids: list[int]) -> str:
 
 
 def _facts(record: Browser) -> dict[str, str]:
-    methods = dict.fromkeys(store.method or "imported" for store in record.record.stores.values())
+    methods = dict.fromkeys(store.method_in_words for store in record.record.stores.values())
     period = " to ".join(dict.fromkeys(map(format_day, record.days[[0, -1]])))
     return {
         "Record": f"{counted(len(record.lakes), 'lake')} in {counted(record.region.size, 'pixel')} "

@@ -53,7 +53,7 @@ def daily_maps(record: Browser, cells: Array, days: Days, caption: str, estimate
             handles.append(style.swatch(*NO_VALUE))
     options = {"ncols": 4, "frameon": False, "fontsize": "small"}
     figure.legend(handles=handles, loc="outside upper left", **options)
-    if record.record.simulated:  # a stamp on each would hide much of so small a map
+    if record.simulated:  # a stamp on each would hide much of so small a map
         figure.text(0.995, 0.99, "SIMULATED", ha="right", va="top", **style.STAMP)
     return _picture(figure, f"{caption} {lakes.note}." if lakes.note else caption)
 
@@ -71,7 +71,7 @@ def date_maps(record: Browser, lake_id: int, ice_year: int) -> Picture:
 
 def seasons(record: Browser, lake_id: int) -> Picture:
     """Draw a lake's cover: as a curve, or in a long record as a row for each winter."""
-    fraction, simulated = record.cover(lake_id), record.record.simulated
+    fraction, simulated = record.cover(lake_id), record.simulated
     if fraction.size <= 2 * 366:
         figure = _figure(1.9)
         history.draw_ice_curve(ax := figure.subplots(), fraction)

@@ -9,14 +9,21 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 from rioxarray.raster_array import RasterArray
 from rioxarray.raster_dataset import RasterDataset
 
 from lakeice_xr.dates.ice_year import MISSING, PIXEL_DATES, ice_year_start, ice_years_of
-from lakeice_xr.grid import CRS_ATTRS
+from lakeice_xr.grid import CRS_ATTRS, GRID
+from lakeice_xr.record.description import Description
+from lakeice_xr.record.layout import region_coordinate
 from lakeice_xr.record.placing import placed
+from lakeice_xr.record.vectors import scatter, uniform
+from lakeice_xr.stages.phenology.date_maps import ICE_YEAR, Frame, encoded_vectors
+from lakeice_xr.stages.phenology.year_result import YearResult
+from lakeice_xr.store.domain import Domain
 
 _DAY, _EPOCH = np.timedelta64(1, "D"), np.datetime64("2000-01-01", "ns")
 
@@ -127,9 +134,29 @@ def _wrapped(found: Any) -> Any:
     return wrapped
 
 
-def open_date_maps(path: Path) -> xr.Dataset:
-    """Open pixels.nc lazily. The mask's two maps are no dask arrays, so that they can group."""
-    file = xr.open_dataset(path, decode_coords="all")
+def opened(path: Path) -> xr.Dataset:
+    """Open pixels.nc lazily."""
+    return xr.open_dataset(path, decode_coords="all")
+
+
+def made(domain: Domain, results: list[YearResult], simulated: bool) -> xr.Dataset:
+    """Return what pixels.nc would hold, as lazy maps."""
+    frame, maps = Frame(domain.cells), {}
+    for name, vector, fill, attrs in encoded_vectors(domain, results):
+        blank = uniform(frame.shape, fill, vector.dtype)
+        data = scatter(da.from_array(np.atleast_2d(vector), chunks=-1), *frame.places, blank)
+        image = (
+            (("ice_year", "y", "x"), data) if vector.ndim > 1 else (("y", "x"), data[0].compute())
+        )
+        maps[name] = (*image, attrs | {"_FillValue": fill})
+    years = ("ice_year", np.array([result.year for result in results], np.int16), ICE_YEAR)
+    attrs = {"Conventions": "CF-1.10", "title": "Lake ice dates" + " (simulated)" * simulated}
+    encoded = xr.Dataset(maps, GRID.coords(frame.box) | {"ice_year": years}, attrs)
+    return xr.decode_cf(encoded, decode_coords="all")
+
+
+def for_users(file: xr.Dataset, domain: Domain, description: Description) -> xr.Dataset:
+    """Add the dates as numbers. The mask's two maps are no dask arrays, so that they can group."""
     for variable in file.data_vars.values():
         # Most operations drop the encoding, and GDAL finds the CRS of a saved file only by this.
         variable.attrs |= {"grid_mapping": variable.encoding.pop("grid_mapping"), **CRS_ATTRS}
@@ -137,6 +164,8 @@ def open_date_maps(path: Path) -> xr.Dataset:
             variable.encoding.pop(key, None)
     yearly = file.drop_vars(["lake_id", "water_percent"]).chunk(ice_year=-1, y=400, x=400)
     numbers = {f"{name}_day": _day_numbers(yearly[name]) for name in PIXEL_DATES}
-    maps: xr.Dataset = _wrapped(placed(file.assign({**yearly.data_vars, **numbers})))
+    region = region_coordinate(domain.cells, Frame(domain.cells).box)
+    whole = file.assign({**yearly.data_vars, **numbers}).assign_coords(in_region=region)
+    maps: xr.Dataset = _wrapped(description.attach(placed(whole)))
     maps.set_close(file.close)
     return maps

@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import io
 import json
+import warnings
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,8 +21,9 @@ from lakeice_xr.files import write_bytes, written_aside
 from lakeice_xr.grid import CRS_ATTRS, GRID
 from lakeice_xr.record.lazy import Bbox, open_record
 from lakeice_xr.record.selection import Selection
-from lakeice_xr.results.dates import lake_dates
+from lakeice_xr.results.dates import lake_tables
 from lakeice_xr.settings import parse_years
+from lakeice_xr.store.record import Record
 
 #: Of a NetCDF chunk. Each divides a dask chunk, so that none is compressed twice.
 _CHUNKS = {"time": 32, "y": 50, "x": 50}
@@ -49,24 +51,25 @@ def extract(
         )
     if to.exists() and not force:
         raise UsageError(f"{to} exists. Choose another name, or replace it with --force.")
-    selection = Selection(
-        open_record(output, lakes or None, bbox, years=years if suffix == ".nc" else None)
-    )
+    stored = years if suffix == ".nc" else None
+    selection = Selection(open_record(output, lakes or None, bbox, years=stored))
+    with warnings.catch_warnings(action="ignore"):  # they have just been given
+        record = Record.open(output, "ice", stored)
     if suffix == ".gpkg":
-        what = _write_geopackage(selection, to, years)
+        what = _write_geopackage(selection, record, to, years)
     else:
         if selection.dataset.chunks:
             say(
                 f"This box holds {selection.dataset.nbytes / 1e9:,.1f} GB before compression, "
                 "which takes a while. --lake, --bbox and --years make it smaller."
             )
-        what = _write_netcdf(selection, to)
-    simulated = " (simulated)" * selection.record.simulated
+        what = _write_netcdf(selection, record, to)
+    simulated = " (simulated)" * selection.simulated
     say(f"Wrote {to}, {to.stat().st_size / 1e6:,.1f} MB: {what}{simulated}.")
 
 
-def _write_netcdf(selection: Selection, path: Path) -> str:
-    dataset = _as_cf(selection)
+def _write_netcdf(selection: Selection, record: Record, path: Path) -> str:
+    dataset = _as_cf(selection, record)
     with written_aside(path) as aside:
         aside.touch()  # for the system's own error: the library calls every one "denied"
         try:
@@ -77,7 +80,7 @@ def _write_netcdf(selection: Selection, path: Path) -> str:
     return f"{selection.describe(selection.cells())}, {days[0]} to {days[-1]}"
 
 
-def _as_cf(selection: Selection) -> xr.Dataset:
+def _as_cf(selection: Selection, record: Record) -> xr.Dataset:
     """Return the record with CF's attributes in place of those that are for work in memory."""
     dataset, mask = selection.dataset.copy(), selection.mask
     for variable in dataset.variables.values():
@@ -99,7 +102,6 @@ def _as_cf(selection: Selection) -> xr.Dataset:
     ids = np.unique(selection.lake_ids(selection.cells())).tolist()
     if names := [f"{id_}: {mask.names[id_]}" for id_ in ids if id_ in mask.names]:
         dataset["lake_id"].attrs["comment"] = "; ".join(names)
-    record = selection.record
     return dataset.assign_attrs(
         history=f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} lakeice extract",
         references=_REFERENCES,
@@ -109,7 +111,7 @@ def _as_cf(selection: Selection) -> xr.Dataset:
     )
 
 
-def _write_geopackage(selection: Selection, path: Path, years: str | None) -> str:
+def _write_geopackage(selection: Selection, record: Record, path: Path, years: str | None) -> str:
     """Write a feature for each lake and winter. A lake that a bbox cuts is taken whole."""
     try:
         import pyogrio.raw
@@ -119,8 +121,8 @@ def _write_geopackage(selection: Selection, path: Path, years: str | None) -> st
             f"A GeoPackage needs {error.name}: pip install 'lakeice_xr[mask]'"
         ) from None
     ids = np.unique(selection.lake_ids(selection.cells())).tolist()
-    lake_of = selection.lake_ids(selection.region)
-    table = lake_dates(selection.folder.path, None if np.isin(lake_of, ids).all() else ids)
+    lake_of = selection.lake_ids(record.region)
+    table = lake_tables(record.folder.path, None if np.isin(lake_of, ids).all() else ids).lakes
     if years:
         held = table["ice_year"]
         table = table[held.isin(parse_years(years))]
@@ -128,7 +130,7 @@ def _write_geopackage(selection: Selection, path: Path, years: str | None) -> st
             raise UsageError(
                 f"no winter of the record ends in {years}: they end in {held.min()} to {held.max()}"
             )
-    row, col = np.divmod(selection.region, GRID.size)
+    row, col = np.divmod(record.region, GRID.size)
     x, y, half = GRID.x[col], GRID.y[row], GRID.cell_m / 2
     squares = pd.Series(shapely.box(x - half, y - half, x + half, y + half))
     outlines = {
@@ -149,7 +151,7 @@ def _write_geopackage(selection: Selection, path: Path, years: str | None) -> st
         layer_metadata={
             "SOURCE": selection.dataset.attrs["source"],
             "MASK": selection.mask.source,
-            "MADE_WITH": selection.record.made_with(),
+            "MADE_WITH": record.made_with(),
         },
         dataset_options={"VERSION": "1.2"},  # an older GDAL warns of the later ones
     )

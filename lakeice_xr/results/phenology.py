@@ -3,86 +3,118 @@
 from __future__ import annotations
 
 import os
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from lakeice_xr.record.winters import Seasons
+from lakeice_xr.errors import UsageError
+from lakeice_xr.mask import find_lake
+from lakeice_xr.record.winters import Seasons, Winters
+from lakeice_xr.science.calendar import DAY
 from lakeice_xr.stages.job import DONE
-from lakeice_xr.stages.phenology.reading import Tables
+from lakeice_xr.stages.phenology.tables import lakes_table, trends_table
 from lakeice_xr.stages.phenology.tasks import files_verdict
+from lakeice_xr.stages.phenology.year_result import YearResult, analyse, results_of
+from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.record import Record
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def phenology(output: str | os.PathLike[str]) -> Phenology:
-    """Open the ice dates and trends of an output folder, making them first if they are not current.
+    from lakeice_xr.record.description import Description
 
-    To change their settings, use ``li.run(output=output, stage="phenology", settings=...)``.
+
+def phenology(output: str | os.PathLike[str] | xr.Dataset) -> Phenology:
+    """Return the ice dates and trends of an output folder, or of a Dataset.
+
+    A folder's files are made first if they are not current. To change their settings, use
+    ``li.run(output=output, stage="phenology", settings=...)``.
+
+    A Dataset needs ``ice`` or ``ice_state``. It is dated with the settings that it carries, and
+    nothing is written.
     """
+    from lakeice_xr.record.cover import SelectedWinters
+    from lakeice_xr.record.description import Description
+    from lakeice_xr.record.selection import Selection
+    from lakeice_xr.workflow.run import run
+
+    if not isinstance(output, str | os.PathLike):
+        selection = Selection(output)
+        about = partial(replace, selection.description, mask=selection.mask)
+        return Phenology(SelectedWinters(selection, selection.cells()), about)
     record = Record.open(output, "ice")
     seasons = Seasons.of(record)
     if files_verdict(record, seasons.settings) != DONE:
-        from lakeice_xr.workflow.run import run
-
         run(output=record.folder.path, stage="phenology")
-    return Phenology(seasons)
+    return Phenology(seasons, partial(Description.of_record, record, record.folder))
 
 
 class Phenology:
-    """The files of OUT/phenology, each read on first use."""
+    """Ice dates and trends, each worked out on first use. A folder has the same in its files."""
 
-    def __init__(self, seasons: Seasons) -> None:
-        self._seasons, self._tables = seasons, Tables(seasons, current=True)
+    def __init__(self, winters: Winters, describe: Callable[[], Description] | None = None) -> None:
+        self._winters, self._describe = winters, describe
 
     def __repr__(self) -> str:
-        years, lakes = list(self._seasons.spans), np.unique(self._seasons.domain.lake_id).size
-        simulated = " (simulated)" if self._seasons.simulated else ""
+        years, lakes = self._winters.years, np.unique(self._winters.domain.lake_id).size
+        simulated = " (simulated)" if self._winters.simulated else ""
         return (
             f"<Phenology{simulated} of {lakes:,} lakes, ice years {years[0]}-{years[-1]}: "
             ".pixels, .lakes, .trends, .ice_fraction(lake)>"
         )
 
     @cached_property
-    def pixels(self) -> xr.Dataset:
-        """pixels.nc as lazy maps (ice_year, y, x), and each date as a number, `<date>_day`."""
-        from lakeice_xr.results.date_maps import open_date_maps  # GDAL is slow to import
+    def _results(self) -> list[YearResult]:
+        if isinstance(winters := self._winters, Seasons):
+            return results_of(winters)
+        return [analyse(winters, year) for year in winters.years]
 
-        return open_date_maps(self._seasons.folder.phenology / "pixels.nc")
+    @cached_property
+    def pixels(self) -> xr.Dataset:
+        """The pixels' dates as lazy maps (ice_year, y, x), and each as a number, `<date>_day`."""
+        from lakeice_xr.results import date_maps  # GDAL is slow to import
+
+        assert self._describe
+        winters, about = self._winters, self._describe()
+        if isinstance(winters, Seasons):
+            encoded = date_maps.opened(winters.folder.phenology / "pixels.nc")
+        else:
+            encoded = date_maps.made(winters.domain, self._results, winters.simulated)
+        return date_maps.for_users(
+            encoded, winters.domain, replace(about, simulated=winters.simulated)
+        )
 
     @cached_property
     def lakes(self) -> pd.DataFrame:
-        """lakes.csv: a row per lake and ice year. A reason or doubt that there is not is empty."""
-        return self._tables.lakes()
+        """A row per lake and ice year, as in lakes.csv."""
+        return lakes_table(self._winters, self._results)
 
     @cached_property
     def trends(self) -> pd.DataFrame:
-        """trends.csv: a row per lake and variable."""
-        return self._tables.trends()
+        """A row per lake and variable, as in trends.csv."""
+        return trends_table(self._winters, self._results)
 
     def ice_fraction(self, lake: str | int | None = None) -> xr.DataArray:
         """Return the daily ice fraction of one lake (time), or of all (time, lake_id).
 
         It runs from 0 to 1, and is NaN where it is unknown. `lake` is a name or an id.
         """
-        seasons = self._seasons.of_lakes(None if lake is None else [lake])
-        domain = seasons.domain
-        ids = np.unique(domain.lake_id)
-        days = np.arange(seasons.mapped[0], seasons.mapped[-1] + np.timedelta64(1, "D"))
-        values = np.full((days.size, ids.size), np.nan, np.float32)
-        for year in seasons.spans:
-            season = seasons.read(year, domain.cells)
-            inside = season.calendar.inside
-            cover = season.lakes(domain.lake_id, domain.water_percent).fraction[:, inside]
-            values[np.searchsorted(days, season.calendar.days[inside])] = cover.T
-        names = [domain.mask.names.get(id_, "") for id_ in ids.tolist()]
-        long_name = "lake ice fraction" + (" (simulated)" if seasons.simulated else "")
-        fraction = xr.DataArray(
-            values,
-            {"time": days.astype("datetime64[s]"), "lake_id": ids, "lake_name": ("lake_id", names)},
-            ("time", "lake_id"),
-            "ice_fraction",
-            {"long_name": long_name, "units": "1"},
-        )
+        from lakeice_xr.record.cover import ice_fraction
+
+        domain, mapped = self._winters.domain, self._winters.mapped
+        if lake is not None:
+            own = domain.mask.lake_id == find_lake(domain.mask, lake)
+            domain = Domain(domain.mask, domain.selected & own)
+        if not domain.cells.size:
+            raise UsageError(
+                f"The lake {lake!r} lies outside the region. `.lakes` lists the lakes."
+            )
+        days = np.arange(mapped[0], mapped[-1] + DAY)
+        fraction = ice_fraction(self._winters, domain, days, days.astype("datetime64[s]"))
+        names = [domain.mask.names.get(id_, "") for id_ in fraction["lake_id"].values.tolist()]
+        fraction = fraction.assign_coords(lake_name=("lake_id", names))
         return fraction if lake is None else fraction.isel(lake_id=0)

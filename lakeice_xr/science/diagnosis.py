@@ -9,7 +9,6 @@ from lakeice_xr.errors import UsageError
 from lakeice_xr.kernels import mtt
 from lakeice_xr.science.calendar import year_days
 from lakeice_xr.science.retrieval import (
-    MIXTURE,
     PerPixel,
     Place,
     daily_window,
@@ -20,7 +19,7 @@ from lakeice_xr.science.retrieval import (
     sensor_numbers,
 )
 from lakeice_xr.settings.science import RetrievalSettings
-from lakeice_xr.variables import ATTRS
+from lakeice_xr.variables import ATTRS, MIXTURE
 
 
 def diagnose(

@@ -22,14 +22,12 @@ from lakeice_xr.science.times import days_of
 from lakeice_xr.science.unmixing import lake_tb
 from lakeice_xr.sensors import is_coarse
 from lakeice_xr.settings.science import REFINED_ONLY, RetrievalSettings, numbers_of
-from lakeice_xr.variables import ATTRS, ESTIMATES, LEVELS
+from lakeice_xr.variables import ATTRS, ESTIMATES, LEVELS, MIXTURE
 
 PerPixel = xr.DataArray | float | None
 
 #: Size to aim for in a dask chunk of whole series.
 CHUNK_BYTES = "32MiB"
-#: What the refined method takes, in the order of its kernel.
-MIXTURE = ("tb_lake", "tb_land", "footprint_water")
 _CRS_KEYS = ("crs", "grid_mapping", "GRID_MAPPING", "transform")
 
 
@@ -57,39 +55,7 @@ def retrieve(
     footprint_water: PerPixel = None,
     tb_lake: PerPixel = None,
 ) -> xr.Dataset:
-    """Find the daily ice state of each series, one calendar year at a time.
-
-    A bare series gets the classic method. With `footprint_water` or `tb_lake` it gets the method of
-    `settings`, which is refined by default.
-
-    Parameters
-    ----------
-    tb
-        36.5 GHz H brightness temperature [K], NumPy or dask, with a ``time`` dimension of at most
-        one value a day. Dates may be missing or unordered. NaN, and values that cannot be kelvin
-        (0 or less, above 700), are unobserved. A ``sensor`` coordinate along time is respected.
-    settings
-        The method and its parameters.
-    latitude, longitude, water_percent
-        [degrees north], [degrees east] and [%], per pixel. Rules that need one are skipped without
-        it. With both of the first, the refined method rules out ice where winters are too mild.
-    lake_km2
-        The area of each pixel's whole lake. The refined method expects a small lake to freeze
-        early and all at once. Without the area, it goes by the footprint's share of water.
-    tb_land, footprint_water
-        The Tb of the land around [K], and water's share of the footprint [0 to 1]: numbers, or
-        DataArrays on some of the dimensions of `tb`. With no land, `tb` is taken for the lake's.
-    tb_lake
-        The lake's own Tb [K], as `open_cube` has it. Default: found from those two.
-
-    Returns
-    -------
-    xarray.Dataset
-        ``ice_state``, with the shape and dates of `tb` and the codes of NSIDC-0726, and by
-        ``year`` the ``threshold``, ``water_reference`` and ``ice_reference`` [K]. The refined
-        method adds ``ice_concentration``, the ice's share of the water, and ``ice_probability``,
-        the chance that this is over a half. The attribute ``method`` says which method was used.
-    """
+    """Retrieve the series of a DataArray. `li.retrieve` describes the arguments and the result."""
     settings = settings or RetrievalSettings()
     one_day = isinstance(tb, xr.DataArray) and "time" in tb.coords and not tb["time"].ndim
     tb = tb.expand_dims("time") if one_day else tb
@@ -281,17 +247,20 @@ def dates_of(tb: xr.DataArray) -> Days:
             f"tb has {counts.max()} values on {unique[counts.argmax()]}: keep one pass a day, or "
             "average with tb.resample(time='1D').mean()"
         )
-    units = str(tb.attrs.get("units", "K"))
+    require_kelvin(str(tb.attrs.get("units", "K")), None if tb.chunks else tb.values)
+    return days
+
+
+def require_kelvin(units: str, values: Array | None = None) -> None:
+    """Refuse a Tb whose units are not kelvin, or whose values cannot be."""
     if not (units.lower().rstrip("s").endswith(("k", "kelvin")) or not units):
         raise UsageError(f"tb has units {units!r}: convert it to kelvin")
-    if tb.chunks is None:
-        values = tb.values[np.isfinite(tb.values)]
-        if values.size and not ((values >= 50) & (values <= 350)).any() and values.std() > 0:
-            raise UsageError(
-                f"tb runs from {values.min():g} to {values.max():g}, which cannot be kelvin: "
-                "convert from Celsius, or apply the file's scale factor"
-            )
-    return days
+    values = np.empty(0) if values is None else values[np.isfinite(values)]
+    if values.size and not ((values >= 50) & (values <= 350)).any() and values.std() > 0:
+        raise UsageError(
+            f"tb runs from {values.min():g} to {values.max():g}, which cannot be kelvin: "
+            "convert from Celsius, or apply the file's scale factor"
+        )
 
 
 def _per_pixel(name: str, value: PerPixel, tb: xr.DataArray, low: float, high: float) -> Any:

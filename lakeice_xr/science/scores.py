@@ -19,6 +19,15 @@ def ice_and_water(states: NDArray[Any]) -> IceAndWater:
     return ice, (states == codes.WATER) | (states == codes.WATER_ALL_YEAR)
 
 
+def ice_of(states: NDArray[Any], mapped: NDArray[np.bool_]) -> NDArray[np.float32]:
+    """Return 1 for ice, 0 for open water, and NaN where the codes say neither.
+
+    The codes of a whole year also fill an outage, so a day must be `mapped` too.
+    """
+    ice, water = ice_and_water(states)
+    return np.where((ice | water) & mapped, ice, np.float32(np.nan))
+
+
 def daily_cases(record: IceAndWater, reference: IceAndWater) -> dict[str, NDArray[np.bool_]]:
     """Return where a record agrees with a reference, has false ice, and has missed ice.
 

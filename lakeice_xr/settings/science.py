@@ -57,6 +57,11 @@ class GriddingSettings(Section):
             raise ValueError("min_tb_k must be below max_tb_k")
         return self
 
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """What the values depend on. The list of sensors only chooses among them."""
+        return self.model_dump(mode="json", exclude={"sensors"})
+
 
 #: The settings that the refined method does not use. To set one and name no method means classic,
 #: which also holds for every folder and store of format 1.

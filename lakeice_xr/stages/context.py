@@ -39,6 +39,7 @@ class Context:
     """What the folder remembered before this command."""
     domain: Domain
     imported: bool
+    """The folder's ice was imported or written from a Dataset, so it has no Tb."""
     notes: tuple[str, ...] = ()
     """What the user should be told about how the settings were understood."""
 
@@ -92,8 +93,7 @@ class Context:
     @property
     def recipe(self) -> Recipe:
         """What the values of Tb depend on, besides their granules."""
-        gridding = self.settings.gridding.model_dump(mode="json", exclude={"sensors"})
-        recipe = Recipe(pixels=self.domain.pixels_key, gridding=gridding)
+        recipe = Recipe(pixels=self.domain.pixels_key, gridding=self.settings.gridding.recipe)
         if water := self.domain.water_key:
             recipe["water"] = water
         return recipe
@@ -139,6 +139,17 @@ class Context:
         """Return a command line for a message."""
         folder = self.tb_folder if stage == "grid" else self.folder
         return f"`lakeice {stage} --output {folder.path}{f' --years {year}' if year else ''}`"
+
+
+def settings_and_domain(
+    config: Path | None, overrides: Mapping[str, Any]
+) -> tuple[Settings, Domain, tuple[str, ...]]:
+    """Return what a new folder would work with, and notes on how the settings were understood."""
+    settings, notes = with_method(load_settings(config, overrides), config, overrides, {}, True)
+    if not settings.input.paths:
+        raise UsageError("There is no input: give granules, or input.paths in the settings.")
+    mask, region = load_mask(settings.region.mask), settings.region
+    return settings, Domain(mask, select_pixels(mask, lakes=region.lakes, bbox=region.bbox)), notes
 
 
 def settings_in(output: Path, config: Path | None, overrides: Mapping[str, Any]) -> Settings:

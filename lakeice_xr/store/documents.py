@@ -33,6 +33,8 @@ class Recipe(TypedDict, total=False):
     """By year, a fingerprint of the Tb that ice states were retrieved from."""
     files: str
     """A fingerprint of the maps that were imported."""
+    user: dict[str, Any]
+    """Of a user's own ice: the ``method`` as the user named it, and any of ours that it changes."""
 
 
 class Contents(TypedDict):
@@ -57,6 +59,10 @@ class Contents(TypedDict):
     """Of a margin store, in formats 1 to 3: the checksum that the cube's own year had."""
     skipped: NotRequired[dict[str, str]]
     """Of an import: the causes, by file name."""
+    inputs: NotRequired[list[str]]
+    """Of ice that `write_record` wrote, and of no other: the formats of the granules behind it."""
+    refined_rules: NotRequired[bool]
+    """Of such ice: the refined method's rules date it, even if it has no probability."""
 
 
 class Manifest(Contents):

@@ -42,12 +42,12 @@ class Domain:
         return self.mask.lake_id[self.selected]  # type: ignore[no-any-return]
 
     @cached_property
-    def lake_km2(self) -> Array:
-        return self.mask.lake_km2(self.cells)
-
-    @cached_property
     def lonlat(self) -> tuple[Array, Array]:
         return GRID.lonlat(self.cells)
+
+    def place(self) -> Array:
+        """Return the pixels' latitude, longitude, water percent and lake's area, as four rows."""
+        return np.stack([*self.lonlat[::-1], self.water_percent, self.mask.lake_km2(self.cells)])
 
     @cached_property
     def background(self) -> Array:
@@ -94,18 +94,23 @@ class Domain:
             "text": np.frombuffer(text.encode(), "u1"),
         } | ({} if self.mask.water is None else {"water": self.mask.water})
 
+    def to_bytes(self) -> bytes:
+        """Return the domain as it is stored."""
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **self._arrays())  # type: ignore[arg-type]
+        return buffer.getvalue()
+
     def save(self, path: Path) -> None:
         """Write the domain under `path`, whose stem is its key, unless it stands there whole."""
         try:
             _read(path)
         except StoreError:
-            buffer = io.BytesIO()
-            np.savez_compressed(buffer, **self._arrays())  # type: ignore[arg-type]
-            write_bytes(path, buffer.getvalue())
+            write_bytes(path, self.to_bytes())
 
 
 @lru_cache(maxsize=2)
-def _unpacked(data: bytes) -> Domain:
+def domain_from_bytes(data: bytes) -> Domain:
+    """Return a stored domain. The same bytes give the same object, on which other caches rest."""
     with np.load(io.BytesIO(data)) as saved:
         text = json.loads(saved["text"].tobytes())
         mask = Mask(
@@ -122,7 +127,7 @@ def _unpacked(data: bytes) -> Domain:
 
 def _read(path: Path) -> Domain:
     try:
-        domain = _unpacked(path.read_bytes())
+        domain = domain_from_bytes(path.read_bytes())
         if domain.key == path.stem:
             return domain
     except (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile, zlib.error):

@@ -1,4 +1,4 @@
-"""Writing a year of ice states, whether retrieved or imported."""
+"""Writing a year of ice states, whether retrieved, imported or given as a Dataset."""
 
 from __future__ import annotations
 
@@ -38,8 +38,10 @@ def stage_states(
 ) -> Part:
     """Stage one block of uint8 states (day, pixel), and of `others` as they are stored.
 
-    `mapped` marks the days that get a map.
+    `mapped` marks the days that get a map. The other days have no estimates either.
     """
+    for name, values in others.items():
+        values[~mapped] = VARIABLES[name].fill
     days = year_days(year)[block * BLOCK_DAYS :]
     entries = {
         shard_name(name, block): draft.stage_shard(staging, name, values, cells)
@@ -59,9 +61,11 @@ def stage_levels(staging: Path, levels: dict[str, Array], cells: Array) -> Part:
     )
 
 
-def commit_ice(folder: Folder, year: int, manifest: Contents, parts: list[Part]) -> None:
+def commit_ice(
+    folder: Folder, year: int, manifest: Contents, parts: list[Part], staging: Path | None = None
+) -> None:
     """Make the staged parts the year's store. The caller holds the year's lock."""
-    staging = folder.staging("retrieve", year)
+    staging = staging or folder.staging("retrieve", year)
     shards = {
         name: (draft.staged_path(staging, entry), entry)
         for part in parts

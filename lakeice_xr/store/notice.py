@@ -16,8 +16,8 @@ Back it up, together with domains/, margins/ if there is one, and ../lakeice.jso
 _IMPORTED = """\
 DO NOT DELETE THIS FOLDER. Despite its name, it may hold the only copy of your data.
 
-ice/ holds the imported ice states, which can be made again only from the maps that were imported.
-Back it up, together with domains/ and ../lakeice.json.
+ice/ holds the ice states. They were imported or written from a Dataset, and can be made again only
+from those maps or that Dataset. Back it up, together with domains/ and ../lakeice.json.
 """
 _COMMANDS = """
 With OUT as the folder above this one:

@@ -87,8 +87,9 @@ class Record:
             if (wanted is None or year in wanted) and (store := folder.store(kind, year)):
                 store.check(deep=False)
                 stores[year] = store
-        command = "import DIR" if folder.marker().get("imported") else "run"
-        remedy = f"`lakeice {command} --output {folder.path}` makes it"
+        remedy = f"`lakeice run --output {folder.path}` makes it"
+        if folder.marker().get("imported"):
+            remedy = f"`lakeice import DIR --output {folder.path}` or li.write_record makes it"
         unfinished = [y for y in folder.unfinished(stage) if y not in stores]
         for year in unfinished:
             if wanted is not None and year in wanted:
@@ -116,7 +117,8 @@ class Record:
         griddings = [store.recipe["gridding"] for store in gridded]
         if gridded and all(any(gridding_change(s, one) for s in gridded) for one in griddings):
             mixed.append("gridding")
-        if "retrieval" not in mixed and len({str(r.get("refined")) for r in recipes}) > 1:
+        methods = {json.dumps([r.get("refined"), r.get("user")], sort_keys=True) for r in recipes}
+        if "retrieval" not in mixed and len(methods) > 1:
             mixed.append("retrieval")
         doubts = [f"the years differ in their {' and '.join(mixed)}"] if mixed else []
         if self.kind == "ice":
@@ -131,9 +133,20 @@ class Record:
     @cached_property
     def days(self) -> Days:
         """Every day of the stored years, from the record's first observed day to its last."""
-        held = [day for store in self.stores.values() for day in store.days]
         days = np.concatenate([year_days(year) for year in self.stores])
-        return days[(days >= np.datetime64(min(held))) & (days <= np.datetime64(max(held)))]  # type: ignore[no-any-return]
+        return days[(days >= self.mapped[0]) & (days <= self.mapped[-1])]  # type: ignore[no-any-return]
+
+    @cached_property
+    def mapped(self) -> Days:
+        """The days that have a map or, in a cube of Tb, an observation."""
+        return np.array(sorted(day for s in self.stores.values() for day in s.days), "M8[D]")
+
+    @cached_property
+    def region(self) -> Array:
+        """The pixels of the last year's mask that were worked on in any year."""
+        years = {store.manifest["domain"]: year for year, store in self.stores.items()}
+        worked = np.concatenate([self.domain(year).cells for year in years.values()])
+        return np.intersect1d(self.domain().mask.cells, worked)
 
     @property
     def sensors(self) -> Array:
@@ -177,7 +190,7 @@ class Record:
 def _why_empty(folder: Folder, kind: Kind, wanted: list[int] | None, hidden: bool) -> str:
     """Say why a cube has none of the wanted years, if a plain run would not make them."""
     if kind == "tb" and folder.marker().get("imported"):
-        return "an imported record has only ice states."
+        return "a written or imported record has only ice states."
     if hidden:
         return "gridding.sensors, input.periods or input.skip_dates hides all its days."
     settings = load_settings(None, remembered=folder.remembered())

@@ -12,7 +12,7 @@ from lakeice_xr.errors import StoreError
 from lakeice_xr.files import digest, write_json
 from lakeice_xr.variables import LEVELS, Kind
 
-FORMAT = 4
+FORMAT = 5
 
 #: The variables of a store whose manifest lists none, as in format 1.
 FIRST_VARIABLES: dict[Kind, list[str]] = {"tb": ["tb"], "ice": ["ice_state", *LEVELS]}

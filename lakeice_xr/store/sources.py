@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 from lakeice_xr.readers.names import parse_name, rank_of
@@ -131,6 +132,13 @@ def read_sources(store: YearStore) -> Sources:
         return parse_sources(days)
     order = store.recipe["gridding"]["sensors"]
     return {day: _of_early_format(source, order) for day, source in days.items()}
+
+
+def used_files(store: YearStore) -> Iterator[str]:
+    """Yield the names of the granules that gave samples to the days that a store shows."""
+    for day, versions in read_sources(store).items():
+        shown = versions.get(store.sensors.get(day, ""), Source())
+        yield from (reading.identity.file for reading in shown.used)
 
 
 def _of_early_format(source: dict[str, Any], order: list[str]) -> Versions:

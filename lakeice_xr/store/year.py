@@ -39,7 +39,7 @@ def damage(path: Path, kind: Kind, year: int, what: str) -> StoreError:
     stage, store = ("grid", "Tb") if kind == "tb" else ("retrieve", "ice")
     needs = {
         "tb": ". That keeps the sound days, and needs the granules of the others.",
-        "ice": " (for an imported record, with `lakeice import`).",
+        "ice": " (if it has no Tb, with `lakeice import` or li.write_record).",
     }
     return StoreError(
         f"the {store} store of {year} is damaged: {what} in {path}. Restore it from a backup, or "
@@ -164,9 +164,19 @@ class YearStore:
 
     @property
     def method(self) -> str | None:
-        """How its ice states were retrieved; None for Tb and for an import."""
+        """How its ice states were made: classic, refined or user. None for Tb and an import."""
+        if "user" in self.recipe:
+            return "user"
         retrieval = self.recipe.get("retrieval")
         return None if retrieval is None else str(retrieval.get("method", "classic"))
+
+    @property
+    def method_in_words(self) -> str:
+        if (user := self.recipe.get("user")) is None:
+            return self.method or "imported"
+        changed = user.get("changes", {}).get("retrieval", {}).get("method")
+        words = "the user's own" + (f", changed from {changed}" if changed else "")
+        return words + (f": {user['method']}" if "method" in user else "")
 
     @property
     def revision(self) -> int | None:
@@ -176,10 +186,15 @@ class YearStore:
         return int(self.recipe.get("refined", {}).get("revision", 1))
 
     @property
+    def has_refined_rules(self) -> bool:
+        """Tell whether its ice is dated by the rules of the refined method."""
+        return "ice_probability" in self.variables or self.manifest.get("refined_rules", False)
+
+    @property
     def made_with(self) -> dict[str, Any]:
         """The settings and the method's other numbers, as exported files state them."""
-        recipe = dict(self.recipe)
-        return {key: recipe[key] for key in ("gridding", "retrieval", "refined") if key in recipe}
+        keys = ("gridding", "retrieval", "refined", "user")
+        return {key: value for key, value in self.recipe.items() if key in keys}
 
     @property
     def checksum(self) -> str:

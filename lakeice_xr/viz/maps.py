@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -34,7 +34,7 @@ from lakeice_xr.viz.style import (
 OTHER_LAKES = ("Other lakes", "#8f8c84")
 #: In a colour that no scale holds.
 NO_VALUE = ("No value", "#00a878")
-#: The daily variables that are mapped in shades, with their labels.
+#: The labels of our own variables that are mapped in shades.
 QUANTITIES = {
     "ice_probability": "Probability of ice",
     "ice_concentration": "Ice concentration",
@@ -181,37 +181,55 @@ def draw_values(
     return lakes.add_bar(scale, label, values) if np.isfinite(values).any() else None
 
 
-def painter(lakes: LakeMap, variable: str, shown: Array) -> Callable[[Array], None]:
+class Look(NamedTuple):
+    """What a user has chosen of a colour bar."""
+
+    label: str | None = None
+    cmap: Any = None
+    vmin: float | None = None
+    vmax: float | None = None
+
+
+def painter(lakes: LakeMap, variable: str, shown: Array, look: Look) -> Callable[[Array], None]:
     """Give a map the key to all the values in `shown`, and return what paints a day of them."""
     if variable == "ice_state":
         lakes.add_class_legend(shown)
         return lakes.paint_states
     scale = scale_of(variable, shown)
+    scale.set_clim(look.vmin, look.vmax)
+    scale.set_cmap(look.cmap or scale.get_cmap())
     lakes.add_legend([swatch(*NO_VALUE)] * bool(np.isnan(shown).any()))
     if np.isfinite(shown).any():
-        lakes.add_bar(scale, QUANTITIES[variable], shown)
+        lakes.add_bar(scale, look.label or QUANTITIES.get(variable, variable), shown)
     return partial(lakes.paint_values, scale=scale)
 
 
 def scale_of(variable: str, shown: Array | None = None) -> ScalarMappable:
-    """Return the colours of one of `QUANTITIES`. Those of a Tb are fitted to `shown`, if given."""
-    if variable in ESTIMATES:
+    """Return the colours of a variable. Unless it is a share, they are fitted to `shown`."""
+    is_share = shown is None or not ((shown < 0) | (shown > 1)).any()
+    if variable in ("ice", *ESTIMATES) and is_share:
         return ScalarMappable(Normalize(0, 1), WATER_TO_ICE)
-    if variable == "footprint_water":
+    if variable == "footprint_water" and is_share:
         return ScalarMappable(Normalize(0, 1), "YlGnBu")
-    return ScalarMappable(
-        Normalize(*_USUAL_TB_K) if shown is None else _middle(shown), _bright("magma")
-    )
+    if shown is None:
+        return ScalarMappable(Normalize(*_USUAL_TB_K), _bright("magma"))
+    if variable in QUANTITIES:
+        return ScalarMappable(_middle(shown), _bright("magma"))
+    # The green of a missing value is not among these colours.
+    return ScalarMappable(_middle(shown, least=0), _bright("plasma"))
 
 
-def _middle(values: Array, fence: bool = False) -> Normalize:
-    """Span the middle 98 % of the values, and with `fence` leave out far outliers too."""
+def _middle(values: Array, fence: bool = False, least: float = 4) -> Normalize:
+    """Span the middle 98 % of the values, and no less than `least`.
+
+    With `fence`, far outliers are left out too.
+    """
     known = values[np.isfinite(values)]
     low, q1, q3, high = np.percentile(known if known.size else 0, [1, 25, 75, 99], method="nearest")
     if fence:  # a few shore pixels that are months off would leave a whole lake in one colour
         reach = max(2 * (q3 - q1), 7)
         low, high = max(low, q1 - reach), min(high, q3 + reach)
-    room = max(0, 4 - (high - low)) / 2
+    room = max(0, (least or float(high == low)) - (high - low)) / 2
     return Normalize(low - room, high + room)
 
 

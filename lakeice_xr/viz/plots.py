@@ -16,13 +16,16 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import MISSING, REASONS, ice_years_of
 from lakeice_xr.errors import UsageError
+from lakeice_xr.record.layout import ALL_ATTRS, signs_of_origin
 from lakeice_xr.record.selection import Lake, Selection
+from lakeice_xr.record.states import checked_states
 from lakeice_xr.viz import history
 from lakeice_xr.viz.diagnosis import describe_pixel, diagnosis_axes, draw_diagnosis
 from lakeice_xr.viz.frame import Frame
-from lakeice_xr.viz.maps import QUANTITIES, LakeMap, draw_values, painter
+from lakeice_xr.viz.maps import QUANTITIES, LakeMap, Look, draw_values, painter
 from lakeice_xr.viz.style import format_day, season_ticks, set_heading, spell_ice_year
 
+_ICE = ("ice_state", "ice")
 DATES = {
     "ice_on": "Ice-on",
     "ice_off": "Ice-off",
@@ -40,19 +43,33 @@ _HIDDEN = ("In a gap, or outside the record", "#000000")
 
 
 def plot_map(
-    selection: Selection, date: Any, lake: Lake | None, ax: Axes | None, variable: str | None = None
+    selection: Selection,
+    date: Any,
+    lake: Lake | None,
+    ax: Axes | None,
+    variable: str | None,
+    look: Look,
 ) -> Axes:
-    cells, day = selection.cells(lake), selection.day(date)
-    variable = _mappable(selection, variable)
-    values = selection.values(variable, cells, np.array([day]))[0]
+    cells, variable = selection.cells(lake), _mappable(selection, variable)
+    array = selection.dataset[variable]
+    if "time" in array.coords:
+        day = selection.day(date)
+        values, when = selection.values(variable, cells, np.array([day]))[0], [format_day(day)]
+    elif date is None:
+        values = np.asarray(Selection(selection.dataset[[variable]]).vectors(variable, cells))[0]
+        when = [spell_ice_year(int(array["ice_year"]))] if "ice_year" in array.coords else []
+    else:
+        raise UsageError(f"{variable!r} has no time, so leave out the date.")
     if variable == "ice_state":  # NaN is what the user has masked
         if np.isnan(values).all():
-            raise UsageError(f"Every selected pixel is masked on {day}.")
+            raise UsageError(
+                f"Every selected pixel is masked{''.join(f' on {day}' for day in when)}."
+            )
         cells, values = cells[np.isfinite(values)], values[np.isfinite(values)]
-    ax = ax or _map_axes(selection, cells, room=0.9 * (variable in QUANTITIES))
-    lakes = LakeMap(ax, selection.mask, cells, selection.record.simulated)
-    painter(lakes, variable, values)(values)
-    set_heading(ax, f"{selection.describe(cells)}, {format_day(day)}")
+    ax = ax or _map_axes(selection, cells, room=0.9 * (variable != "ice_state"))
+    lakes = LakeMap(ax, selection.mask, cells, selection.simulated)
+    painter(lakes, variable, values, _labelled(look, array))(values)
+    set_heading(ax, ", ".join([selection.describe(cells), *when]))
     return ax
 
 
@@ -68,8 +85,9 @@ def plot_dates(
 
     _require_one_of(variable, DATES)
     cells = selection.cells(lake)
-    year = selection.year(ice_year, ice_years_of(seasons.mapped_days(selection)), "ice year")
-    found = seasons.season(selection, cells, year).pixel_dates()
+    winters = seasons.SelectedWinters(selection, cells)
+    year = selection.year(ice_year, ice_years_of(winters.mapped), "ice year")
+    found = winters.read(year, cells).pixel_dates()
     values = np.where(found[variable] == MISSING, np.nan, found[variable])
     why = np.array(REASONS)[found.get(f"{variable}_reason", found["ice_on_reason"])]
     blanks = {look: np.isnan(values) & (why == reason) for reason, look in _NO_DATE.items()}
@@ -100,7 +118,7 @@ def plot_ice_fraction(selection: Selection, lake: Lake | None, ax: Axes | None) 
     from lakeice_xr.record import cover as seasons
 
     cells = selection.one_lake(lake)
-    fraction = seasons.ice_fraction(selection, cells).isel(lake_id=0)
+    fraction = seasons.selected_fraction(selection, cells).isel(lake_id=0)
     rows = np.ptp(ice_years_of(selection.days)) + 1
     ax = ax or _figure(7.5, float(np.clip(1.2 + 0.22 * rows, 2.1, 7))).subplots()
     history.draw_ice_fraction(ax, fraction, **_heading(selection, cells))
@@ -112,7 +130,7 @@ def plot_trend(selection: Selection, lake: Lake | None, variable: str, ax: Axes 
 
     _require_one_of(variable, history.TRENDS)
     cells = selection.one_lake(lake)
-    table = seasons.lake_dates(selection, cells)
+    table = seasons.lake_dates(seasons.SelectedWinters(selection, cells))
     ax = ax or _figure(6.5, 4.2).subplots()
     history.draw_trend(ax, table, variable, **_heading(selection, cells))
     return ax
@@ -125,22 +143,18 @@ def animate(
     step_days: int,
     variable: str | None = None,
 ) -> FuncAnimation:
-    from lakeice_xr.record import cover as seasons
-
     if not isinstance(step_days, int) or step_days < 1:
         raise UsageError(f"step_days must be a whole number of 1 or more, not {step_days!r}.")
     cells, variable = selection.cells(lake), _mappable(selection, variable)
-    days = np.sort(
-        seasons.mapped_days(selection) if "ice_state" in selection.dataset else selection.days
-    )
+    days = selection.mapped_days(selection.has_map)
     days = days[ice_years_of(days) == selection.year(ice_year, ice_years_of(days), "ice year")]
     days = days[(days - days[0]).astype(int) % step_days == 0]
-    shaded = variable in QUANTITIES
-    values = selection.values(variable, cells, days) if shaded else selection.states(cells, days)
+    shaded, values = variable != "ice_state", selection.values(variable, cells, days)
+    values = values if shaded else checked_states(values)
     ax = _map_axes(selection, cells, room=0.9 * shaded)
     name, figure = selection.describe(cells), ax.figure.figure
-    lakes = LakeMap(ax, selection.mask, cells, selection.record.simulated)
-    paint = painter(lakes, variable, values)
+    lakes = LakeMap(ax, selection.mask, cells, selection.simulated)
+    paint = painter(lakes, variable, values, _labelled(Look(), selection.dataset[variable]))
     set_heading(ax, f"{name}, {format_day(days[0])}")
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # or the map would shift with the title
@@ -176,23 +190,38 @@ def _map_axes(selection: Selection, cells: Array, room: float = 0) -> Axes:
 
 def _heading(selection: Selection, cells: Array, *more: str) -> dict[str, Any]:
     title = ", ".join([selection.describe(cells), *more])
-    return {"title": title, "simulated": selection.record.simulated}
+    return {"title": title, "simulated": selection.simulated}
 
 
 def _mappable(selection: Selection, variable: str | None) -> str:
-    """Check the variable of a map. The default is the state, or else the first that there is."""
-    known = ["ice_state", *QUANTITIES]
-    held = [name for name in known if name in selection.dataset]
-    variable = variable or (held or known)[0]
-    _require_one_of(variable, known)
-    if variable not in held:
+    """Check the variable of a map. The default is the ice, or else the first that there is."""
+    dataset = selection.dataset
+    held = [str(name) for name in dataset.data_vars]
+    if variable is None:
+        signs = {n: signs_of_origin(n, dataset.variables[n]) for n in _ICE if n in dataset}
+        firsts = [*sorted(signs, key=signs.__getitem__), *(n for n in QUANTITIES if n in held)]
+        variable = next(iter([*firsts, *held]), "ice_state")  # of the two, the more changed
+    if variable not in dataset.variables:
         raise UsageError(
-            f"There is no {variable} to map here, only {', '.join(held) or 'other variables'}. "
+            f"There is no {variable} to map here, only {', '.join(held) or 'coordinates'}. "
             "li.open_record gives all that a record has. Only the refined method makes "
             "ice_probability and, since version 0.3, ice_concentration. A folder of version 0.1 "
             "has no Tb but `tb`."
         )
+    if dataset[variable].dtype.kind == "M":
+        raise UsageError(f"{variable} holds dates: map them as numbers, such as ice_on_day.")
     return variable
+
+
+def _labelled(look: Look, array: xr.DataArray) -> Look:
+    """What was computed from one of our variables has its attributes, which then mislead."""
+    name, said = str(array.name), array.attrs.get("long_name")
+    if look.label or name in QUANTITIES:
+        return look
+    if said is None or any(said == ours.get("long_name") for ours in ALL_ATTRS.values()):
+        return look._replace(label=name.replace("_", " ").capitalize())
+    units = array.attrs.get("units", "1")
+    return look._replace(label=said if units == "1" else f"{said} ({units})")
 
 
 def _require_one_of(variable: str, known: Collection[str]) -> None:

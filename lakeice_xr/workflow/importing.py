@@ -11,16 +11,17 @@ from typing import Any
 from lakeice_xr.errors import UsageError
 from lakeice_xr.settings import describe_years, expanded, parse_years
 from lakeice_xr.stages.context import Context
+from lakeice_xr.stages.given import context_of_import
+from lakeice_xr.stages.importing import Importing
 from lakeice_xr.stages.importing.archive import Archive
-from lakeice_xr.stages.importing.context import import_context
-from lakeice_xr.stages.pipeline import import_stages
+from lakeice_xr.stages.phenology import Phenology
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.text import listing
+from lakeice_xr.workflow.arguments import PathLike, as_path
 from lakeice_xr.workflow.driver import choose_cluster
 from lakeice_xr.workflow.plan import Plan
 from lakeice_xr.workflow.progress import Reporter
-from lakeice_xr.workflow.run import PathLike
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,9 +79,10 @@ def import_archive(
     chosen = sorted(found.years.keys() & set(found.years if years is None else parse_years(years)))
     if not chosen:
         raise UsageError(f"{archive} has maps of {describe_years([*found.years])}, not of {years}")
-    mask_file, config_file = (None if path is None else expanded(path) for path in (mask, config))
     folder = Folder(expanded(output).absolute())
-    context = import_context(found, chosen, folder, mask_file, config_file, settings or {})
+    context = context_of_import(
+        found, chosen, folder, as_path(mask), as_path(config), settings or {}
+    )
     done = _read_years(context, found, chosen, workers, force, quiet, dates=True)
     return replace(done, seconds=time.monotonic() - started)
 
@@ -89,7 +91,7 @@ def import_states(
     archive: Archive, years: list[int], output: Path, workers: int | None, quiet: bool
 ) -> Imported:
     """Import into a scratch folder, without the phenology."""
-    context = import_context(archive, years, Folder(output), None, None, {})
+    context = context_of_import(archive, years, Folder(output), None, None, {})
     return _read_years(context, archive, years, workers, False, quiet, dates=False)
 
 
@@ -102,8 +104,10 @@ def _read_years(
     quiet: bool,
     dates: bool,
 ) -> Imported:
-    work, folder = Work(context, force=force, years=years), context.folder
-    plan = Plan(work, import_stages(work, archive, dates))
+    names = (Importing.name, Phenology.name) if dates else (Importing.name,)
+    work, folder = Work(context, names, force, years=years), context.folder
+    states = Importing(work, archive)
+    plan = Plan(work, [states, Phenology(work, states)])
     with Reporter(quiet) as reporter:
         worked = plan.execute(choose_cluster(context.settings.cluster, workers, None), reporter)
     read = worked.pop(plan.stages[0].name, [])

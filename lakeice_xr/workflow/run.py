@@ -1,37 +1,36 @@
-"""`li.run`, which the commands `run`, `grid`, `retrieve`, `export` and `phenology` call."""
+"""`li.run`: the steps of `steps.py`, with the bookkeeping of an output folder around them."""
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from pathlib import Path
 from typing import Any
 
-from lakeice_xr.errors import LakeIceError
+from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.fetch.request import Request
 from lakeice_xr.settings import describe_years, parse_years
 from lakeice_xr.stages.context import Context
-from lakeice_xr.stages.pipeline import names_to_run, stages_of
 from lakeice_xr.stages.stage import Work
+from lakeice_xr.workflow.arguments import Lakes, PathLike, Paths, as_path, overrides_of
 from lakeice_xr.workflow.driver import choose_cluster
 from lakeice_xr.workflow.dry_run import describe_plan
 from lakeice_xr.workflow.plan import Plan
 from lakeice_xr.workflow.progress import Reporter
 from lakeice_xr.workflow.status import left_stale
+from lakeice_xr.workflow.steps import stages_of
 from lakeice_xr.workflow.summary import Summary, summarise
 
-PathLike = str | os.PathLike[str]
+_STAGES = ("grid", "retrieve", "export", "phenology")
 
 
 def run(
-    input: PathLike | Sequence[PathLike] | None = None,
+    input: Paths | None = None,
     output: PathLike | None = None,
     *,
     years: str | int | Iterable[int] | None = None,
     bbox: Sequence[float] | None = None,
-    lake: str | int | Sequence[str | int] | None = None,
+    lake: Lakes | None = None,
     mask: PathLike | None = None,
     cache: PathLike | None = None,
     config: PathLike | None = None,
@@ -95,22 +94,14 @@ def run(
     started = time.monotonic()
     wanted = None if years is None else parse_years(years)
     request = Request.of(fetch, start, end, version, cap, keep_granules)
-    flags = {
-        "output": output,
-        "cache": cache,
-        "input.paths": _listed(input),
-        "region.bbox": bbox,
-        "region.lakes": _listed(lake),
-        "region.mask": mask,
-    }
-    overrides = dict(settings or {}) | {k: v for k, v in flags.items() if v is not None}
-    context = Context.load(None if config is None else Path(config), overrides)
+    overrides = overrides_of(settings, input, bbox, lake, mask, output=output, cache=cache)
+    context = Context.load(as_path(config), overrides)
     if held_by_setting := wanted is None and context.settings.years is not None:
         wanted = parse_years(str(context.settings.years))
     cluster = choose_cluster(context.settings.cluster, workers, scheduler)
     if request and wanted:
         request = request.within(wanted)
-    names = names_to_run(context, stage, fetches=request is not None)
+    names = _names_to_run(context, stage, fetches=request is not None)
     work = Work(context, names, force, strict, allow_gone, dry_run, request)
     with Reporter(quiet) as reporter:
         work.say = reporter.say
@@ -135,8 +126,24 @@ def run(
     return summary
 
 
-def _listed(value: Any) -> list[str] | None:
-    if value is None:
-        return None
-    one = isinstance(value, str) or not isinstance(value, Iterable)
-    return [str(item) for item in ([value] if one else value)]
+def _names_to_run(context: Context, only: str | None, fetches: bool) -> tuple[str, ...]:
+    """Return the one stage that was asked for, or all that the folder can run."""
+    if only not in (None, *_STAGES):
+        raise UsageError(f"{only!r} is not a stage: choose from {', '.join(_STAGES)}")
+    path = context.folder.path
+    first = "export" if context.imported else "grid" if context.grids else "retrieve"
+    possible = _STAGES[_STAGES.index(first) :]
+    if context.imported and (only not in (None, *possible) or context.settings.input.paths):
+        raise UsageError(
+            f"{path} holds a written or imported record, which has no Tb: grid and retrieve in "
+            "another folder"
+        )
+    if only and only not in possible:
+        raise UsageError(f"{path} only reads the Tb cube of another: run {context.command('grid')}")
+    names = (only,) if only else possible
+    if fetches and "grid" not in names:
+        raise UsageError(
+            f"--fetch brings granules to grid, but this command would grid nothing in {path}. "
+            "Use `lakeice run` on a new folder, or on one with a Tb cube of its own."
+        )
+    return names

@@ -22,7 +22,11 @@ def describe_sizes(context: Context, days: int, without_granules: int) -> list[s
     if context.missing.years():
         derived = f"{_PRECIOUS} Some of their Tb is missing."
     maps = f"{_PRECIOUS} Some were not made from this cube." if orphaned_maps(folder) else derived
-    states = f"{_PRECIOUS} They were imported." if context.imported else derived
+    states = (
+        f"{_PRECIOUS} They were imported or written from a Dataset."
+        if context.imported
+        else derived
+    )
     parts = [
         ("cache/tb", cube, f"The Tb cube. {tb}"),
         ("cache/margins", [cache / "margins"], f"Tb that has yet to join the cube. {_PRECIOUS}"),

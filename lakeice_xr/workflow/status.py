@@ -10,12 +10,12 @@ from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.grid import Grid
 from lakeice_xr.stages.job import Verdict
-from lakeice_xr.stages.pipeline import stages_of
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.workflow.driver import missing_queue
 from lakeice_xr.workflow.plan import Plan
 from lakeice_xr.workflow.sizes import describe_sizes
+from lakeice_xr.workflow.steps import stages_of
 
 
 def status(output: str | os.PathLike[str]) -> str:

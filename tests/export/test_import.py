@@ -77,7 +77,7 @@ def test_a_strangers_archive_and_its_updates(client, stranger, tmp_path, cli):
     assert Record.open(out, "ice").days.size == 2
     assert import_archive(archive, out, quiet=True).years == []
     Folder(out).staging("retrieve", 2011).mkdir()  # as a kill during the last step leaves it
-    with pytest.raises(LakeIceError, match="Run `lakeice import` first"):
+    with pytest.raises(LakeIceError, match="Run `lakeice import` or"):
         run(output=out, stage="export", quiet=True)
     broken.unlink()
     with pytest.raises(LakeIceError, match="from 2011-10-02 on, have no file now"):

@@ -152,8 +152,9 @@ def test_any_selection_gives_the_stored_values(box, record, index):
     xr.testing.assert_equal(lazily.compute(), loaded)
     for dataset in (lazily, loaded.transpose()):
         selection = Selection(dataset)
-        rows, cols = selection.places(selection.region)
-        if (cells := selection.region[(rows >= 0) & (cols >= 0)]).size:
+        cells = record.region[selection.extent.holds(record.region)]
+        np.testing.assert_array_equal(selection.region, cells)
+        if cells.size:
             values = selection.values("ice_state", cells, selection.days)
             np.testing.assert_array_equal(values, record.read(cells, selection.days))
 
@@ -194,7 +195,7 @@ def test_changed_values_are_what_is_answered(ice):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda ds: ds.drop_attrs(), "no attribute 'output_folder'"),
+        (lambda ds: ds.drop_attrs().drop_encoding(), "lost the attributes of its coordinate"),
         (lambda ds: ds.assign(ice_state=ds.ice_state + 0.5), "not one of its codes"),
         (lambda ds: ds.assign(ice_state=ds.ice_state.max("time")), "has the dimensions"),
         (lambda ds: ds.assign_coords(x=ds.x / 1000), "no longer the grid's cell centres"),

@@ -138,9 +138,11 @@ def test_a_selection_of_days_cuts_the_result_but_not_the_test(ice):
 
 
 def test_changed_values_are_not_answered_from_the_store(ice, cube):
-    for changed in (cube.assign(tb=cube.tb + 1), ice.assign(ice_state=ice.ice_state * 0)):
-        with pytest.raises(UsageError, match=r"differs from what .* holds"):
-            changed.lakeice.at(**MIDDLE).lakeice.plot_diagnosis(year=2004)
+    with pytest.raises(UsageError, match=r"differs from what .* holds"):
+        ice.assign(ice_state=ice.ice_state * 0).lakeice.plot_diagnosis(**MIDDLE, year=2004)
+    stored = cube.lakeice.diagnose(**MIDDLE, year=2004)
+    warmer = cube.assign(tb=cube.tb + 7).lakeice.diagnose(**MIDDLE, year=2004)
+    assert float(warmer.threshold - stored.threshold) == pytest.approx(7, abs=0.02)
 
 
 def test_an_imported_record_says_why_it_has_none(imported):

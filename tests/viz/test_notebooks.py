@@ -58,7 +58,8 @@ def test_it_runs_cleanly_and_leaves_the_demo_alone(path, kernel, demo_output):
     manager, folder = kernel
     before = contents(demo_output)
     notebook = nbformat.read(path, 4)
-    if "cluster" not in path.stem and any("li.run(" in cell.source for cell in notebook.cells):
+    works = any("li.run(" in cell.source or "li.write" in cell.source for cell in notebook.cells)
+    if "cluster" not in path.stem and works:
         notebook.cells.insert(0, nbformat.v4.new_code_cell(IN_PROCESS))
         notebook.cells.append(nbformat.v4.new_code_cell("_stack.close()"))
     notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f"))

@@ -211,7 +211,7 @@ def test_a_map_of_a_quantity_has_each_pixels_value_in_its_bars_colour(refined, n
 def test_a_map_of_what_the_record_lacks_is_refused(cli, out, tmp_path):
     for options, message in [
         (["--variable", "ice_probability"], "Only the refined method makes ice_probability"),
-        (["--variable", "threshold"], "choose from ice_state, ice_probability, ice_concentration,"),
+        (["--variable", "threshold"], "has no time, so leave out the date"),
         (["--variable", "tb_lake", "--tb"], "ask for two maps"),
     ]:
         status, said = cli(
@@ -304,8 +304,9 @@ def test_an_imported_record_plots(imported):
 
 
 @pytest.mark.parametrize("simulated", [True, False])
-def test_every_plot_says_if_it_is_simulated(lake, cube, monkeypatch, simulated):
+def test_every_plot_says_if_it_is_simulated(out, monkeypatch, simulated):
     monkeypatch.setattr(Record, "simulated", simulated)
+    lake, cube = li.open_ice(out).lakeice.lake("Ladoga"), li.open_cube(out)
     winter = lake.sel(time=slice("2003-09", "2004-08")).lakeice
     film = winter.animate(step_days=200)
     assert film._repr_html_().startswith('<img alt="An ice season" src="data:image/gif')

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 import lakeice_xr as li
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.export.tasks import export_job
-from lakeice_xr.stages.pipeline import stages_of
 from lakeice_xr.stages.retrieve.tasks import retrieve_job
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store import shards
 from lakeice_xr.store.locks import Locks
 from lakeice_xr.workflow.plan import Plan
+from lakeice_xr.workflow.steps import stages_of
 from tests.workflow.scene import COL, ROW
 
 

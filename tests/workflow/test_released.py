@@ -8,6 +8,8 @@ that `grid --fetch` took from a stand-in archive.
 format_3.tar.xz holds the same run by version 0.3.0.
 format_4.tar.xz holds it with `--years 2014`. It also has two days of SSMIS: one is hidden, and one
 is set aside with gridding.neighbours=2.
+format_5.tar.xz holds `mine`, which `write_record` made from those granules by a rule of a user's,
+and mine.nc, that record as a saved Dataset.
 """
 
 import shutil
@@ -19,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import lakeice_xr as li
 from lakeice_xr.simulate.formats import nsidc_daily
@@ -161,6 +164,15 @@ def test_format_4_opens_whole_with_what_it_hides(tmp_path):
     for neighbours, expected in {8: {"2014-01-11": 180}, 2: {"2014-01-10": 170}}.items():
         li.run(settings={"gridding": {"sensors": "SSMIS-F17", "neighbours": neighbours}}, **ssmis)
         assert {str(day)[:10]: round(tb) for day, tb in scene.tb_of(out).items()} == expected
+
+
+def test_format_5_opens_whole_and_so_does_a_dataset_that_it_saved(tmp_path):
+    out = unpacked(5, tmp_path) / "mine"
+    assert "2 stores and 67 exported files are whole" in verify(out)
+    assert Record.open(out, "ice").stores[2014].method_in_words == "the user's own: over 180 K"
+    for record in (li.open_record(out), xr.load_dataset(tmp_path / "mine.nc")):
+        assert record.lakeice.ice_fraction().values.tolist() == [0] * 29 + [1] * 33
+        assert li.phenology(record).lakes["simulated"].all()
 
 
 @pytest.mark.parametrize("sample", [1, "2_margin"])

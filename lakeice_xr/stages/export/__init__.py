@@ -21,7 +21,7 @@ from lakeice_xr.store.locks import Locks
 class Export(Stage):
     name, makes = "export", "the maps"
 
-    def __init__(self, work: Work, ice: Retrieve) -> None:
+    def __init__(self, work: Work, ice: Stage) -> None:
         super().__init__(work)
         self._ice = ice
 
@@ -38,7 +38,8 @@ class Export(Stage):
     def _job(self, year: int | None) -> Job | None:
         if year in self.work.years:
             return export_job(self.context, year, self.work.force)
-        if year in self._ice.refreshed and year in self.folder.exported_years():
+        refreshed = self._ice.refreshed if isinstance(self._ice, Retrieve) else ()
+        if year in refreshed and year in self.folder.exported_years():
             return export_job(self.context, year)
         return None
 
@@ -52,7 +53,7 @@ class Export(Stage):
         return following(export_verdict(self.context, year), states)
 
     def estimates(self, year: int, earlier: list[Estimate]) -> list[Estimate]:
-        days, about = self._ice.coming(year), "about "
+        days, about = self._ice.coming(year) if isinstance(self._ice, Retrieve) else 0, "about "
         if not days and (ice := self.folder.store("ice", year)):
             due = ice.days if self.work.force else year_outputs(self.context, ice).outdated()
             days, about = len(due), ""

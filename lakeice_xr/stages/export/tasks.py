@@ -93,7 +93,7 @@ def _tags(context: Context, ice: YearStore) -> dict[str, dict[str, str]]:
     }
     if ice.manifest["simulated"]:
         common["SIMULATED"] = "Made from simulated brightness temperatures."
-    if context.imported:
+    if ice.method is None:
         common["IMPORTED"] = "These states were imported from GeoTIFFs, not retrieved."
     return {day: common | {"SENSOR": ice.sensors.get(day, "none")} for day in ice.days}
 

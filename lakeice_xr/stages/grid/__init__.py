@@ -50,7 +50,9 @@ class Grid(Stage):
     def _found(self) -> Found:
         work, found = self.work, NOTHING
         if self._searches:
-            found, warnings = search_inputs(self.context)
+            found, warnings = search_inputs(
+                self.context.settings, self.folder, self.context.previous.input.paths
+            )
             work.warnings += warnings
         has_input = self.context.settings.input.paths or work.fetch or found.granules
         if self.runs and not (has_input or self._cached_years()):
@@ -72,7 +74,7 @@ class Grid(Stage):
     def catalog(self) -> Catalog:
         """The granules that this command has."""
         remote = self._stream.remote_granules() if self._stream else None
-        catalog = Catalog(self.context, self._found, remote)
+        catalog = Catalog(self.context.settings, self._found, self.folder, remote)
         if sensors := sorted(set(catalog.left_out.values())):
             which = f"{counted(len(catalog.left_out), 'granule')} of {', '.join(sensors)}"
             self.work.notes.append(f"The setting gridding.sensors leaves out {which}.")

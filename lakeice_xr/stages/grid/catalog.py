@@ -10,8 +10,9 @@ from typing import NamedTuple
 from lakeice_xr.readers import LOOKED_FOR, Found
 from lakeice_xr.readers.base import Granule
 from lakeice_xr.sensors import SENSORS
-from lakeice_xr.stages.context import Context
+from lakeice_xr.settings import Settings
 from lakeice_xr.stages.grid.inputs import kept_folders
+from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.sources import Identity, Source
 
 #: One sensor's granules of one day, the preferred first.
@@ -32,9 +33,12 @@ class Catalog:
     """The granules that are there now, or can be fetched."""
 
     def __init__(
-        self, context: Context, there: Found, remote: RemoteGranules | None = None
+        self,
+        settings: Settings,
+        there: Found,
+        folder: Folder | None = None,
+        remote: RemoteGranules | None = None,
     ) -> None:
-        settings = context.settings
         self._paths, self._other_pass = settings.input.paths, there.other_pass
         self._remote = remote = remote or RemoteGranules([], {}, set())
         self._products = {(granule.format, granule.sensor) for granule in remote.granules}
@@ -43,7 +47,7 @@ class Catalog:
             self._on_disk[_file(granule)].append(_identity(granule))
 
         # A file among the inputs is used in place of the archive's, but a kept download is not.
-        kept = tuple(f"{folder}{os.sep}" for folder in kept_folders(context.folder))
+        kept = tuple(f"{place}{os.sep}" for place in kept_folders(folder))
         mine = {_file(g).removesuffix(".gz") for g in there.granules if not g.path.startswith(kept)}
         copies = {_file(g): g.mtime_ns for g in there.granules if g.path.startswith(kept)}
         found = [*there.granules, *(g for g in remote.granules if g.path not in mine)]
@@ -71,6 +75,7 @@ class Catalog:
                 days[day].setdefault(granule.sensor, {})[identity] = granule
         uses = settings.input.uses
         self._days = {day: found for day, found in days.items() if uses(date.fromisoformat(day))}
+        self.days = sorted(self._days)
         self.years = {int(day[:4]) for day in self._days}
         self._filters = (
             f"the {settings.gridding.overpass} pass"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from lakeice_xr.science.unmixing import Unmixer
 from lakeice_xr.settings import GriddingSettings
 from lakeice_xr.stages.grid.catalog import Granules
 from lakeice_xr.stages.grid.samples import Samples, read_day
-from lakeice_xr.store.domain import Domain, load_domain
+from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.sources import Reading, Source, Versions
 from lakeice_xr.variables import VARIABLES
 
@@ -36,7 +35,7 @@ class GriddedDay:
 def grid_day(
     day: str,
     granules: dict[str, Granules],
-    domain_path: Path,
+    domain: Domain,
     settings: GriddingSettings,
     read_in_subprocess: bool = False,
 ) -> GriddedDay:
@@ -44,7 +43,7 @@ def grid_day(
 
     With `read_in_subprocess`, each granule is first tried in a process of its own.
     """
-    domain, versions = load_domain(domain_path), {}
+    versions: Versions = {}
 
     def attempt(some: Granules) -> tuple[list[Reading], dict[str, Array]]:
         wanted = partial(_wanted, domain)

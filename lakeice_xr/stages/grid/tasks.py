@@ -22,6 +22,7 @@ from lakeice_xr.stages.grid.plan import TbPlan, rechosen_days
 from lakeice_xr.stages.grid.stored import Part
 from lakeice_xr.stages.job import Job, task
 from lakeice_xr.stages.stage import Work
+from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.shards import block_and_step
 
 if TYPE_CHECKING:
@@ -111,4 +112,4 @@ def _grid_day(
     from lakeice_xr.stages.grid.daily import grid_day  # only the workers need pyresample
 
     with guarded_day(staging / f"{day}.reading") as died_before:
-        return grid_day(day, granules, domain_path, settings, died_before)
+        return grid_day(day, granules, load_domain(domain_path), settings, died_before)

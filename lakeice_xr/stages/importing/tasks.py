@@ -92,8 +92,7 @@ def import_job(work: Work, year: int, files: dict[date, Path]) -> Job:
         }
         if len(skipped) == len(files):
             raise LakeIceError(f"no map of {year} can be used:\n{listing(skipped)}")
-        staging.rename(folder.staging("retrieve", year))
-        commit_ice(folder, year, manifest, [block.part for block in read])
+        commit_ice(folder, year, manifest, [block.part for block in read], staging)
 
     return Job(tasks, finish)
 

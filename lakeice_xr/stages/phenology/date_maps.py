@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import errno
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,8 @@ import numpy as np
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import DOUBTS, MISSING, PIXEL_DATES, REASONS, ice_year_start
 from lakeice_xr.grid import GRID
+from lakeice_xr.stages.phenology.year_result import YearResult
+from lakeice_xr.store.domain import Domain
 
 #: Side of a chunk of pixels.nc. Chunks without a lake are never written.
 _TILE = 40
@@ -25,6 +27,7 @@ _LONG_NAMES = {
     "last_ice": "last day with ice",
     "ice_days": "days with ice from 1 September to 31 August",
 }
+ICE_YEAR = {"long_name": "ice year: from 1 September, named for the year in which it ends"}
 GEOTIFF_BANDS = (
     *_LONG_NAMES,
     *(f"{name}_{part}" for part in ("uncertainty", "doubt") for name in PIXEL_DATES),
@@ -96,29 +99,39 @@ def _described(name: str) -> tuple[int, dict[str, Any]]:
     }[name]
 
 
+def encoded_vectors(
+    domain: Domain, results: Sequence[YearResult]
+) -> Iterator[tuple[str, Array, int, dict[str, Any]]]:
+    """Yield each variable's name, values (pixel) or (ice year, pixel), fill and CF attributes."""
+    values = {name: np.stack([r.pixels[name] for r in results]) for name in results[0].pixels}
+    values |= {"water_percent": domain.water_percent.astype(np.int8), "lake_id": domain.lake_id}
+    offset = (ice_year_start([r.year for r in results]) - _EPOCH).astype(np.int16)[:, None]
+    for name, vector in values.items():
+        if name in PIXEL_DATES:
+            vector = np.where(vector == MISSING, vector, vector + offset)
+        fill, attrs = _described(name)
+        yield name, vector, fill, attrs | {"grid_mapping": "spatial_ref"}
+
+
 def write_netcdf(
-    path: Path,
-    cells: Array,
-    years: list[int],
-    values: Mapping[str, Array],
-    attrs: Mapping[str, str],
+    path: Path, domain: Domain, results: Sequence[YearResult], attrs: Mapping[str, str]
 ) -> None:
-    """Write vectors (pixel) or (ice year, pixel) as maps. Dates come as days since 1 September."""
+    """Write the pixels' dates as maps."""
     import netCDF4
     from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
     try:
         with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, "w") as file:
             file.setncatts({"Conventions": "CF-1.10", **attrs})
-            _write_maps(file, Frame(cells), years, values)
+            _write_maps(file, domain, results)
     except RuntimeError as error:  # all that the library says of a full disk
         raise OSError(errno.EIO, f"could not be written ({error})", str(path)) from None
 
 
-def _write_maps(file: Any, frame: Frame, years: list[int], values: Mapping[str, Array]) -> None:
+def _write_maps(file: Any, domain: Domain, results: Sequence[YearResult]) -> None:
+    frame = Frame(domain.cells)
     coords = GRID.coords(frame.box)
-    about = {"long_name": "ice year: from 1 September, named for the year in which it ends"}
-    axes = {"ice_year": (np.array(years, np.int16), about)}
+    axes = {"ice_year": (np.array([result.year for result in results], np.int16), ICE_YEAR)}
     axes |= {name: coords[name][1:] for name in ("y", "x")}
     for name, (axis, attrs) in axes.items():
         file.createDimension(name, axis.size)
@@ -129,11 +142,7 @@ def _write_maps(file: Any, frame: Frame, years: list[int], values: Mapping[str, 
     mapping.assignValue(0)
 
     (row, col), strips = frame.places, list(frame.strips())
-    offset = (ice_year_start(years) - _EPOCH).astype(np.int16)[:, None]
-    for name, vector in values.items():
-        if name in PIXEL_DATES:
-            vector = np.where(vector == MISSING, vector, vector + offset)
-        fill, attrs = _described(name)
+    for name, vector, fill, attrs in encoded_vectors(domain, results):
         lead = vector.shape[:-1]
         variable = file.createVariable(
             name,
@@ -146,7 +155,7 @@ def _write_maps(file: Any, frame: Frame, years: list[int], values: Mapping[str, 
             fill_value=fill,
             chunk_cache=2**20,
         )
-        variable.setncatts(attrs | {"grid_mapping": "spatial_ref"})
+        variable.setncatts(attrs)
         variable.set_auto_maskandscale(False)
         for rows, cols, pixels in strips:
             shape = (*lead, rows.stop - rows.start, cols.stop - cols.start)

@@ -8,8 +8,6 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
 from lakeice_xr._version import __version__
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.files import digest, write_bytes, written_aside
@@ -126,7 +124,11 @@ def phenology_job(context: Context, force: bool = False) -> Job | None:
 
 def _attributes(context: Context, record: Record) -> dict[str, str]:
     settings = context.settings.phenology.model_dump(exclude={"daily_lakes", "geotiffs"})
-    states = "imported from GeoTIFFs" if context.imported else "retrieved by the moving t test"
+    origins = {None: "imported from GeoTIFFs", "user": "found by a method of the user's own"}
+    kinds = (
+        origins.get(s.method, "retrieved by the moving t test") for s in record.stores.values()
+    )
+    states = " or ".join(dict.fromkeys(kinds))
     attrs = {
         "title": "Lake ice dates" + (" (simulated)" if record.simulated else ""),
         "source": f"lakeice_xr {__version__}",
@@ -144,21 +146,18 @@ def _write_pixels(
     staging: Path, seasons: Seasons, attrs: dict[str, str], *results: YearResult
 ) -> Entries:
     domain = seasons.domain
-    values = {name: np.stack([r.pixels[name] for r in results]) for name in results[0].pixels}
-    values |= {"water_percent": domain.water_percent.astype(np.int8), "lake_id": domain.lake_id}
-    years = [result.year for result in results]
     with written_aside(staging / "pixels.nc") as aside:
-        write_netcdf(aside, domain.cells, years, values, attrs | {"mask": domain.mask.source})
+        write_netcdf(aside, domain, results, attrs | {"mask": domain.mask.source})
     return {"pixels.nc": file_entry(staging / "pixels.nc")}
 
 
 def _write_tables(staging: Path, seasons: Seasons, *results: YearResult) -> Entries:
-    from lakeice_xr.stages.phenology.tables import daily_csv, lakes_table, trends_table
+    from lakeice_xr.stages.phenology.tables import daily_csv, lakes_csv, lakes_table, trends_table
     from lakeice_xr.tables.writing import encode_csv
 
     years = list(results)
     return (
-        _stage(staging, "lakes.csv", encode_csv(lakes_table(seasons, years)))
+        _stage(staging, "lakes.csv", lakes_csv(lakes_table(seasons, years)))
         | _stage(staging, "trends.csv", encode_csv(trends_table(seasons, years)))
         | _stage(staging, "lake_ice_fraction.csv", daily_csv(seasons, years))
     )

@@ -11,8 +11,9 @@ import pandas as pd
 from lakeice_xr.dates.ice_year import BRIEF_DAYS, ENOUGH_PIXELS, LAKE_DATES, WIDE_DAYS
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.stages.job import DONE
-from lakeice_xr.stages.phenology.reading import Tables
+from lakeice_xr.stages.phenology.tables import lakes_table
 from lakeice_xr.stages.phenology.tasks import files_verdict, ice_record
+from lakeice_xr.stages.phenology.year_result import results_of
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.tables.writing import one_line
 
@@ -115,7 +116,7 @@ def closing_text(folder: Folder) -> str:
     lakes, command = np.unique(seasons.domain.lake_id).size, f"lakeice dates {folder.path}"
     if lakes > FEW_LAKES:
         return f"`{command} --lake NAME` shows a lake's ice dates."
-    years, table = list(seasons.spans), Tables(seasons, current=True).lakes()
+    years, table = seasons.years, lakes_table(seasons, results_of(seasons))
     shown = years[-(FEW_ROWS // lakes) :]
     more = f"\n`{command}` shows the earlier winters too." if shown != years else ""
     return dates_text(table[table["ice_year"].isin(shown)]) + more

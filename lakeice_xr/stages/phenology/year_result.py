@@ -12,7 +12,7 @@ from lakeice_xr._version import __version__
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import MISSING, PIXEL_DATES, season_days
 from lakeice_xr.files import digest, write_bytes
-from lakeice_xr.record.winters import Seasons
+from lakeice_xr.record.winters import Seasons, Winters
 
 #: Raised whenever the same states and settings would give other dates.
 RULES = 1
@@ -21,6 +21,7 @@ PARTS = 2
 FRACTION_STEPS = 10_000
 #: About so many pixels are dated at once. The whole hemisphere would take over 600 MB.
 BATCH_PIXELS = 16_384
+_PARTS = ("pixels", "lakes", "daily")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,22 +46,35 @@ def result_path(seasons: Seasons, year: int) -> Path:
     return seasons.folder.ice_dates / f"{key}.npz"
 
 
+def kept_result(seasons: Seasons, year: int) -> YearResult | None:
+    """Return the year's result if it is kept, and whole."""
+    path = result_path(seasons, year)
+    data = path.read_bytes() if path.exists() else b""
+    if data[-20:] != digest(data[:-20]).encode():  # the file ends in its own checksum
+        return None
+    with np.load(io.BytesIO(data[:-20])) as saved:
+        kept = ({n.split("/")[1]: saved[n] for n in saved if n.startswith(p)} for p in _PARTS)
+        return YearResult(year, *kept)
+
+
+def results_of(seasons: Seasons) -> list[YearResult]:
+    """Return the result of every ice year, and write nothing."""
+    is_whole = seasons.lake_ids is None
+    return [(is_whole and kept_result(seasons, y)) or analyse(seasons, y) for y in seasons.years]
+
+
 def year_result(seasons: Seasons, year: int, force: bool) -> YearResult:
-    """Read the year's result, or make it if it is missing or damaged."""
-    path, parts = result_path(seasons, year), ("pixels", "lakes", "daily")
-    data = b"" if force or not path.exists() else path.read_bytes()
-    if data[-20:] == digest(data[:-20]).encode():  # the file ends in its own checksum
-        with np.load(io.BytesIO(data[:-20])) as saved:
-            kept = ({n.split("/")[1]: saved[n] for n in saved if n.startswith(p)} for p in parts)
-            return YearResult(year, *kept)
+    """Return the year's result, which is made and kept if it is missing or damaged."""
+    if not force and (kept := kept_result(seasons, year)):
+        return kept
     result, buffer = analyse(seasons, year), io.BytesIO()
-    arrays = {f"{p}/{name}": array for p in parts for name, array in getattr(result, p).items()}
+    arrays = {f"{p}/{name}": array for p in _PARTS for name, array in getattr(result, p).items()}
     np.savez_compressed(buffer, **arrays)
-    write_bytes(path, buffer.getvalue() + digest(buffer.getvalue()).encode())
+    write_bytes(result_path(seasons, year), buffer.getvalue() + digest(buffer.getvalue()).encode())
     return result
 
 
-def analyse(seasons: Seasons, year: int) -> YearResult:
+def analyse(seasons: Winters, year: int) -> YearResult:
     """Date one ice year from its states, some whole lakes at a time."""
     domain = seasons.domain
     ids, lake, sizes = np.unique(domain.lake_id, return_inverse=True, return_counts=True)
@@ -71,7 +85,7 @@ def analyse(seasons: Seasons, year: int) -> YearResult:
         season = seasons.read(year, domain.cells[own])
         lakes = season.lakes(domain.lake_id[own], domain.water_percent[own])
         of_pixels.append(season.pixel_dates(domain.water_percent[own]))
-        of_lakes.append(lakes.dates(seasons.pixels_in_lake(lakes.ids)))
+        of_lakes.append(lakes.dates(domain.mask.pixels_in(lakes.ids)))
         fractions.append(lakes.fraction[:, season.calendar.inside])
     largest = np.argsort(-sizes, kind="stable")[: seasons.settings.daily_lakes]
     steps = np.rint(np.concatenate(fractions)[largest] * FRACTION_STEPS)

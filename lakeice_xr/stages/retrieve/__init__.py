@@ -149,7 +149,7 @@ def require_ice(work: Work, year: int) -> None:
     if fault:
         path, remedy = context.folder.path, f"Run {context.command('retrieve', year)} first."
         if context.imported:
-            remedy = "Run `lakeice import` first."
+            remedy = "Run `lakeice import` or li.write_record first."
         elif shrinkage(context, year, open_window(context, year)):
             remedy = f"Tb that it needs is missing from the cube: see `lakeice status {path}`."
         raise LakeIceError(f"the ice states of {year} cannot be used: {fault}. {remedy}")

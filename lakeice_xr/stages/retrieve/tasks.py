@@ -27,11 +27,11 @@ from lakeice_xr.store.record import Span
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.store.window import Window, changed_tb
 from lakeice_xr.store.year import YearStore
-from lakeice_xr.variables import LEVELS, VARIABLES
+from lakeice_xr.variables import LEVELS, MIXTURE
 
 #: Lake pixels in one task: about 20 MB of each variable.
 PIXEL_CHUNK = 8192
-INPUTS = {"classic": ["tb"], "refined": ["tb_lake", "tb_land", "footprint_water"]}
+INPUTS = {"classic": ("tb",), "refined": MIXTURE}
 
 
 def open_window(context: Context, year: int) -> Window:
@@ -214,22 +214,11 @@ def _retrieve_chunk(
     numbers: Numbers,
     domain_path: Path,
 ) -> dict[str, Array]:
-    """Read a chunk of pixels from the cube, and pass it through the gufunc."""
-    import xarray as xr
-
-    from lakeice_xr.science.retrieval import Place, retrieve_year  # only the workers need numba
+    from lakeice_xr.stages.retrieve.pixels import retrieve_pixels  # only the workers need numba
 
     domain = load_domain(domain_path)
-    days = year_days(year, settings.days_before, settings.days_after)
-    cube = xr.Dataset(
-        {name: (("pixel", "time"), s.read(domain.cells[pixels])) for name, s in spans.items()},
-        {"time": days.astype("datetime64[s]"), "sensor": ("time", sensors)},
-    )
-    tb, mixture = (cube["tb"], None) if "tb" in cube else (cube["tb_lake"], cube)
-    known = (*domain.lonlat[::-1], domain.water_percent, domain.lake_km2)
-    place = Place(*(xr.DataArray(values[pixels], dims="pixel") for values in known))
-    result = retrieve_year(tb, year, settings, place, mixture, numbers=numbers)
-    return {str(name): VARIABLES[str(name)].pack(found.values) for name, found in result.items()}
+    tb = {name: span.read(domain.cells[pixels]) for name, span in spans.items()}
+    return retrieve_pixels(tb, sensors, domain.place()[:, pixels], year, settings, numbers)
 
 
 def _write_block(
@@ -242,8 +231,6 @@ def _write_block(
         if name not in LEVELS
     }
     states, cells = daily.pop("ice_state"), load_domain(domain_path).cells
-    for name, values in daily.items():  # a day without a map has no estimates either
-        values[~mapped[days]] = VARIABLES[name].fill
     return stage_states(staging, year, block, states, mapped[days], cells, **daily)
 
 

@@ -75,7 +75,7 @@ class Explorer(widgets.VBox):
         beside = widgets.VBox([self._diagnosis, self.status], layout={"flex": "1 1 400px"})
         super().__init__(
             [
-                widgets.HBox([*controls, *([] if record.imported else [self.settings])], **wrap),
+                widgets.HBox([*controls, *[self.settings] * record.has_tb], **wrap),
                 widgets.HBox([self.canvas, self.tuning, beside], **wrap),
             ]
         )
@@ -182,7 +182,7 @@ class Explorer(widgets.VBox):
 
     def _frame(self) -> None:
         record = self._record
-        own, simulated = record.cells(self._lake), record.record.simulated
+        own, simulated = record.cells(self._lake), record.simulated
         self._map.frame(record.mask, record.region, own, self.layer.value, simulated)
         self._curve = None
         self._refresh()
@@ -232,7 +232,7 @@ class Explorer(widgets.VBox):
         else:
             said = dict.fromkeys(str(n.message) for n in notes if n.category is UserWarning)
             self._notes = [f"Note: {note}." for note in said]
-            self._diagnosis.show(self.steps, record.record.simulated)
+            self._diagnosis.show(self.steps, record.simulated)
 
     def _say(self, *lines: str) -> None:
         text = "<br>".join(map(html.escape, lines))

@@ -1,0 +1,163 @@
+"""A Dataset's ice as codes and estimates, with the user's own changes counted.
+
+The ice can be said four times over: by ``ice``, by ``ice_state``, and by the two estimates. A user
+changes one of them and leaves the rest, so this decides which to believe.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from lakeice_xr import codes
+from lakeice_xr.arrays import Array
+from lakeice_xr.errors import UsageError
+from lakeice_xr.files import digest
+from lakeice_xr.record.layout import signs_of_origin
+from lakeice_xr.record.selection import Selection
+from lakeice_xr.science.calendar import Days, years_of
+from lakeice_xr.science.scores import ice_and_water
+from lakeice_xr.variables import ESTIMATES, LEVELS
+
+UNDECIDED = (
+    "ice and ice_state disagree, and nothing shows which of them was changed, so ice_state is "
+    "used. To use ice, drop the other with .drop_vars('ice_state')."
+)
+
+
+class Ice(NamedTuple):
+    """The ice of some days and pixels. The arrays are (day, pixel)."""
+
+    states: Array
+    estimates: dict[str, Array]
+    """Those that belong to these states."""
+    mapped: Array
+    """By day."""
+    refined: bool
+    """Whether the rules of the refined method date it, by which shore pixels count too."""
+    from_ice: bool
+    """Whether the states were made from ``ice``."""
+    undecided: bool
+
+
+@dataclass(frozen=True)
+class IceReader:
+    """What is known of a Dataset's variables before their values are read. Tasks can carry it."""
+
+    signs: dict[str, int]
+    """For each variable of the ice that there is, its `signs_of_origin`."""
+    refined_years: frozenset[int]
+    users_years: frozenset[int]
+    """Those whose ice was a user's own when the Dataset was opened."""
+
+    @classmethod
+    def of(cls, selection: Selection) -> IceReader:
+        dataset = selection.dataset
+        if "ice" not in dataset and "ice_state" not in dataset:
+            raise UsageError(
+                "This Dataset has no 'ice_state' and no 'ice'. Use what li.open_record or "
+                "li.retrieve returns, or name your own 1, 0 and NaN with .to_dataset(name='ice')."
+            )
+        if "ice" in dataset and dataset["ice"].dtype.kind in "biu" and "sensor" in dataset.coords:
+            warnings.warn(
+                "ice cannot hold NaN, so whatever was not observed counts as open water or ice. "
+                "Blank it, as in ice.where(cube.tb.notnull()).",
+                stacklevel=5,
+            )
+        names = (name for name in ("ice", "ice_state", *ESTIMATES) if name in dataset)
+        signs = {name: signs_of_origin(name, dataset.variables[name]) for name in names}
+        years = selection.description.years.items()
+        refined = frozenset(year for year, made in years if made["refined"])
+        return cls(signs, refined, frozenset(y for y, made in years if "user" in made["made_with"]))
+
+    def read(self, values: Mapping[str, Array], days: Days, mapped: Array) -> Ice:
+        """Take each variable's values on `days`, of which the Dataset calls some `mapped`."""
+        states = checked_states(values["ice_state"]) if "ice_state" in values else None
+        differ = states is not None and "ice" in values and _differ(values["ice"], states)
+        from_ice = states is None or (differ and self.signs["ice"] < self.signs["ice_state"])
+        if from_ice or states is None:
+            states = _states_of(values["ice"], days)
+        mapped = mapped | ((states == codes.ICE) | (states == codes.WATER)).any(1)
+        years = set(years_of(days[mapped]).tolist())
+        was_refined, was_retrieved = years <= self.refined_years, years.isdisjoint(self.users_years)
+
+        estimates = {name: _share(name, values[name]) for name in ESTIMATES if name in values}
+        stated = np.logical_or(*ice_and_water(states)).any(1) & mapped
+        # As in a winter of which a classic or imported record gave a part.
+        partial = {name for name, own in estimates.items() if np.isnan(own[stated]).all(1).any()}
+        estimates = {name: own for name, own in estimates.items() if name not in partial}
+        # An estimate that is no more changed than the states may be left over from other states.
+        least = max(self.signs["ice" if from_ice else "ice_state"] + (not was_retrieved), 1)
+        older = {name: own for name, own in estimates.items() if self.signs[name] >= least}
+        if older and ((differ and from_ice) or _contradict(states, older)):
+            estimates = {name: own for name, own in estimates.items() if name not in older}
+        refined = bool(estimates) or (was_refined and not from_ice and ESTIMATES[0] not in partial)
+        undecided = differ and self.signs["ice"] == self.signs["ice_state"]
+        return Ice(states, estimates, mapped, refined, from_ice, undecided)
+
+
+def fingerprint(dataset: xr.Dataset) -> str:
+    """Return what changes with any change to a Dataset's lazy ice; nothing if it is not lazy."""
+    names = [name for name in ("ice", "ice_state", *ESTIMATES, *LEVELS) if name in dataset]
+    if not all(dataset[name].chunks for name in names):
+        return ""
+    places = [dataset[name].values.astype(str).tolist() for name in ("time", "y", "x")]
+    return digest([{name: dataset[name].data.name for name in names}, places])
+
+
+def checked_states(values: Array) -> Array:
+    """Return the codes in values of ``ice_state``. What is masked counts as not retrieved."""
+    states = np.nan_to_num(values, nan=codes.NOT_RETRIEVED)
+    if not (known := np.isin(states, list(codes.MEANINGS))).all():
+        raise UsageError(
+            f"ice_state holds {states[~known][0]:g}, which is not one of its codes. For a "
+            "quantity derived from it, use xarray's own methods."
+        )
+    return states.astype(np.int16)
+
+
+def _states_of(ice: Array, days: Days) -> Array:
+    """NaN is a day without an observation, unless a pixel has nothing else in a calendar year."""
+    states = np.full(ice.shape, codes.NO_OBSERVATION, np.int16)
+    states[ice == 1], states[ice == 0] = codes.ICE, codes.WATER
+    blank = states == codes.NO_OBSERVATION
+    if (strange := ice[blank & ~np.isnan(ice)]).size:
+        raise UsageError(
+            f"ice holds {strange[0]:g}, but may hold only 1 (ice), 0 (open water) and NaN "
+            "(unknown). Give a share of ice as ice_concentration, and codes as ice_state."
+        )
+    for year in np.unique(years_of(days)):
+        own = years_of(days) == year
+        states[np.ix_(own, blank[own].all(0))] = codes.NOT_RETRIEVED
+    return states
+
+
+def _differ(ice: Array, states: Array) -> bool:
+    """A code of a whole year agrees with NaN, as it also fills the days of an outage."""
+    frozen, open_water = ice_and_water(states)
+    seen = (states == codes.ICE) | (states == codes.WATER)
+    agree = np.where(np.isnan(ice), ~seen, (frozen & (ice == 1)) | (open_water & (ice == 0)))
+    return not agree.all()
+
+
+def _share(name: str, values: Array) -> Array:
+    if (strange := values[(values < -0.002) | (values > 1.002)]).size:
+        raise UsageError(f"{name} holds {strange[0]:g}, but must lie from 0 to 1, or be NaN.")
+    return values
+
+
+def _contradict(states: Array, estimates: Mapping[str, Array]) -> bool:
+    """Tell whether the refined method cannot have given these states with these estimates."""
+    # It never gives the less likely state, nor withholds one that is certain. A concentration
+    # can lie further on the wrong side of a half, as it is a mean.
+    name, estimate = next(iter(estimates.items()))
+    slack = 0.01 if name == "ice_probability" else 0.25
+    ice, water = ice_and_water(states)
+    opposed = (ice & (estimate < 0.5 - slack)) | (water & (estimate > 0.5 + slack))
+    withheld = (states == codes.NOT_RETRIEVED) & (np.abs(estimate - 0.5) > 0.49)
+    return bool((opposed | withheld).any())

@@ -1,0 +1,181 @@
+"""A Dataset's ice as a lazy Dataset: a call of `retrieve_pixels` for each year and pixel chunk."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lakeice_xr.arrays import Array
+from lakeice_xr.errors import UsageError
+from lakeice_xr.record.description import Made
+from lakeice_xr.record.layout import daily_flag, on_grid
+from lakeice_xr.record.placing import placed
+from lakeice_xr.record.selection import Selection, on_days
+from lakeice_xr.record.states import fingerprint
+from lakeice_xr.record.vectors import objects, scatter, uniform
+from lakeice_xr.science.calendar import Days, mapped_days, year_days, years_of
+from lakeice_xr.science.retrieval import require_kelvin
+from lakeice_xr.science.scores import ice_of
+from lakeice_xr.science.unmixing import lake_tb
+from lakeice_xr.settings import RetrievalSettings, parse_years
+from lakeice_xr.settings.science import numbers_of, recipe_of
+from lakeice_xr.stages.retrieve import pixels, tasks
+from lakeice_xr.store.domain import Domain
+from lakeice_xr.store.schema import global_attrs
+from lakeice_xr.store.window import context_days
+from lakeice_xr.variables import ESTIMATES, LEVELS, MIXTURE, VARIABLES
+
+
+def lazy_ice(cube: xr.Dataset, settings: RetrievalSettings | None) -> xr.Dataset:
+    """Return the ice of a Dataset's lake pixels, on its own days, rows and columns."""
+    if "tb" not in cube or not {"x", "y"} <= cube.coords.keys():
+        raise UsageError(
+            "li.retrieve takes a Dataset with 'tb' on our grid, as li.grid_swaths and "
+            "li.open_record return. For any other series, pass a DataArray, such as cube['tb']."
+        )
+    selection = Selection(cube)
+    about, domain = selection.description, selection.domain(selection.cells())
+    settings = settings or about.settings.retrieval
+    if settings.method == "refined" and "tb_lake" not in cube and "footprint_water" not in cube:
+        warnings.warn("the Dataset has no Tb but 'tb', so it gets the classic method", stacklevel=3)
+        settings = settings.model_copy(update={"method": "classic"})
+    names = [n for n in ("tb", *MIXTURE * (settings.method == "refined")) if n in cube]
+    require_kelvin(str(cube["tb"].attrs.get("units", "K")))
+    tb = {name: da.asarray(selection.vectors(name, domain.cells, lazy=True)) for name in names}
+
+    # If some years were asked for, the other days are only their margins.
+    own = np.isin(years_of(selection.days), parse_years(about.settings.years or "1900-2099"))
+    own |= not own.any()
+    years = np.unique(years_of(selection.days[own])).tolist()
+    by_year = [_year(selection, tb, domain, year, settings) for year in years]
+    vectors = {name: da.concatenate([year[name] for year in by_year]) for name in by_year[0]}
+    steps = np.searchsorted(np.concatenate([year_days(y) for y in years]), selection.days[own])
+    vectors = {name: one if name in LEVELS else _take(one, steps) for name, one in vectors.items()}
+    coords = selection.dataset.coords.to_dataset().drop_dims("year", errors="ignore")
+    ice = _with_maps(coords if own.all() else coords.isel(time=own), vectors, selection, domain)
+    ice = ice.assign_coords(year=years)
+
+    made = {year: _made(about.years.get(year), settings) for year in years}
+    about = replace(about, years=made, retrieved=fingerprint(ice), folder=None)
+    about = replace(about, settings=about.settings.model_copy(update={"retrieval": settings}))
+    attrs = cube.attrs | global_attrs("ice", selection.simulated)
+    return about.attach(ice.assign_attrs(attrs, method=settings.method))
+
+
+def _take(vectors: da.Array, steps: Array) -> da.Array:
+    """Slicing, where it will do, keeps the chunks as they are."""
+    consecutive = (np.diff(steps) == 1).all()
+    return vectors[steps[0] : steps[-1] + 1] if consecutive else vectors[steps]  # type: ignore[no-any-return]
+
+
+def _year(
+    selection: Selection,
+    tb: dict[str, da.Array],
+    domain: Domain,
+    year: int,
+    settings: RetrievalSettings,
+) -> dict[str, da.Array]:
+    """Return a year's variables (step, pixel), and ``has_map`` (day, 1)."""
+    steps = selection.steps_around(context_days(year, settings))
+    days, chunks = selection.days[steps], (-1, tasks.PIXEL_CHUNK)
+    sensors = da.asarray(selection.daily("sensor", None))[steps].rechunk(-1)[:, None]
+    window = {name: one[steps].rechunk(chunks, method="tasks") for name, one in tb.items()}
+    found = objects(
+        partial(_retrieve, names=list(window), days=days, year=year, settings=settings),
+        da.from_array(domain.place(), chunks=chunks),
+        sensors,
+        *window.values(),
+        name="mtt",
+    )
+    has_values = da.isfinite(window["tb"]).any(axis=1, keepdims=True)
+    size, widths = year_days(year).size, window["tb"].chunks[1]
+    mark = partial(_mapped, days=days, year=year, settings=settings)
+    has_map = da.map_blocks(mark, sensors, has_values, chunks=(size, 1), meta=has_values._meta)
+
+    def variable(name: str) -> da.Array:
+        shape = ((1 if name in LEVELS else size,), widths)
+        meta = np.empty((0, 0), "i2" if name == "ice_state" else "f4")
+        return da.map_blocks(_unpack, found, has_map, name, chunks=shape, meta=meta)  # type: ignore[no-any-return]
+
+    names = ("ice", "ice_state", *ESTIMATES * (settings.method == "refined"), *LEVELS)
+    return {name: variable(name) for name in names} | {"has_map": has_map}
+
+
+def _retrieve(
+    place: Array,
+    sensors: Array,
+    *values: Array,
+    names: list[str],
+    days: Days,
+    year: int,
+    settings: RetrievalSettings,
+) -> dict[str, Array]:
+    window = year_days(year, settings.days_before, settings.days_after)
+    tb = {name: on_days(own, days, window).T for name, own in zip(names, values, strict=True)}
+    require_kelvin("K", tb["tb"])
+    if settings.method == "refined":
+        seen = tb["tb"] > 0  # to blank a day in `tb` alone is enough
+        land = tb.get("tb_land", np.full_like(tb["tb"], np.nan))
+        share = tb.get("footprint_water", np.ones_like(land))
+        lake = tb["tb_lake"] if "tb_lake" in tb else lake_tb(tb["tb"], share, land)
+        mixture = zip(MIXTURE, (lake, land, share), strict=True)
+        tb = {name: np.where(seen, own, np.float32(np.nan)) for name, own in mixture}
+    named = pd.Series(_names(sensors, np.isfinite(values[0]).any(1)), days)
+    of_window = named.reindex(window, fill_value="").tolist()
+    return pixels.retrieve_pixels(tb, of_window, place, year, settings, numbers_of(settings))
+
+
+def _names(sensors: Array, has_values: Any) -> Array:
+    """Return each day's sensor. A day that has values but names none gets that of another day."""
+    names = pd.Series([name if isinstance(name, str) and name else None for name in sensors.flat])
+    nearest = names.ffill().bfill().fillna("OTHER")
+    return names.fillna(nearest.where(has_values, "")).to_numpy(str)
+
+
+def _mapped(
+    sensors: Array, has_values: Array, *, days: Days, year: int, settings: RetrievalSettings
+) -> Array:
+    context = context_days(year, settings)
+    observed = np.isin(context, days[_names(sensors, has_values[:, 0]) != ""])
+    own = years_of(context) == year
+    return (mapped_days(observed, settings.max_outage_days) & observed[own].any())[own, None]
+
+
+def _unpack(found: Array, has_map: Array, name: str) -> Array:
+    if name == "ice":
+        return ice_of(_unpack(found, has_map, "ice_state"), has_map)
+    values = VARIABLES[name].unpack(found.item()[name])
+    if name in LEVELS:
+        return values[None]
+    return np.where(has_map, values.T, np.float32(np.nan)) if name in ESTIMATES else values.T
+
+
+def _with_maps(
+    coords: xr.Dataset, vectors: dict[str, da.Array], selection: Selection, domain: Domain
+) -> xr.Dataset:
+    extent = selection.extent
+    one_day: dict[str, Any] = {} if "time" in coords.dims else {"time": 0}
+    has_map = daily_flag("has_map", vectors.pop("has_map")[:, 0]).chunk(1).isel(one_day)
+    ground = domain.background[np.ix_(extent.rows, extent.cols)]
+    blank, maps = uniform(ground.shape), {}
+    for name, own in vectors.items():
+        data = scatter(own, *extent.places(domain.cells), ground if name == "ice_state" else blank)
+        variable = on_grid(name, ("year" if name in LEVELS else "time", "y", "x"), data)
+        maps[name] = extent.shaped(variable).isel(one_day, missing_dims="ignore")
+    return placed(coords.assign(maps).assign_coords(has_map=has_map))
+
+
+def _made(cube: Made | None, settings: RetrievalSettings) -> Made:
+    gridding = {k: v for k, v in cube["made_with"].items() if k == "gridding"} if cube else {}
+    return Made(
+        made_with=gridding | recipe_of(settings),
+        inputs=cube["inputs"] if cube else [],
+        refined=settings.method == "refined",
+    )
