@@ -57,7 +57,7 @@ class Description:
     mask: Mask = field(default_factory=builtin_mask)
     simulated: bool = False
     settings: Settings = field(default_factory=Settings)
-    """Only the years and the sections for retrieval, export and phenology are carried."""
+    """Only the sections for retrieval, export and phenology are carried."""
     years: dict[int, Made] = field(default_factory=dict)
     retrieved: str = ""
     """A fingerprint of the arrays that `retrieve` returned, by which they are known unchanged."""
@@ -76,7 +76,6 @@ class Description:
             )
             for year, store in record.stores.items()
         }
-        settings = settings.model_copy(update={"years": None})
         return cls(record.domain().mask, record.simulated, settings, years, folder=folder)
 
     @classmethod
@@ -118,7 +117,7 @@ class Description:
         return dataset
 
     def _text(self, mask: str) -> str:
-        sections = {"years", "retrieval", "export", "phenology"}
+        sections = {"retrieval", "export", "phenology"}
         settings = self.settings.model_dump(mode="json", include=sections, exclude_defaults=True)
         settings.setdefault("retrieval", {})["method"] = self.settings.retrieval.method
         alike: dict[str, list[int]] = {}

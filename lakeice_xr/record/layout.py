@@ -26,6 +26,7 @@ ALL_ATTRS: dict[str, dict[str, Any]] = ATTRS | {
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
     "in_region": {"long_name": "1 at the lake pixels that were chosen", "units": "1"},
     "has_map": {"long_name": "the day has a map, unlike one in a long outage"} | _NO_OR_YES,
+    "is_margin": {"long_name": "the day is only there for the sake of another year"} | _NO_OR_YES,
     "is_simulated": {"long_name": "the day's values are simulated"} | _NO_OR_YES,
 }
 _COMPRESSION = {"zlib": True, "complevel": 4, "shuffle": False}
@@ -43,7 +44,7 @@ def on_grid(name: str, dims: tuple[str, ...], data: Any) -> xr.Variable:
 
 
 def daily_flag(name: str, values: Any) -> xr.Variable:
-    """Return ``has_map`` or ``is_simulated``."""
+    """Return ``has_map``, ``is_margin`` or ``is_simulated``."""
     return xr.Variable("time", values.astype("i1"), ALL_ATTRS[name])
 
 

@@ -23,7 +23,7 @@ from lakeice_xr.record.extent import Extent
 from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.released import described
 from lakeice_xr.record.vectors import gather
-from lakeice_xr.science.calendar import Days
+from lakeice_xr.science.calendar import Days, years_of
 from lakeice_xr.science.times import days_of
 from lakeice_xr.store.domain import Domain
 
@@ -89,6 +89,13 @@ class Selection:
     def has_map(self) -> Any:
         """Marks the days that have a map. If the Dataset does not say, all have."""
         return self.daily("has_map", 1) == 1
+
+    def without_margins(self) -> Selection:
+        """Leave out the years of which `grid_swaths` gave only a margin, if there are others."""
+        years = years_of(self.days)
+        own = np.isin(years, years[self.daily("is_margin", 0) != 1])
+        dataset = self.dataset.isel(time=own) if 0 < own.sum() < own.size else self.dataset
+        return Selection(dataset.drop_vars("is_margin", errors="ignore"))
 
     def mapped_days(self, has_map: Any) -> Days:
         """Return the days that have a map, in order, from `has_map` lazy or computed."""

@@ -27,6 +27,7 @@ from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.ice import Part, commit_ice, stage_levels, stage_states
 from lakeice_xr.store.locks import Locks
 from lakeice_xr.store.shards import BLOCK_DAYS
+from lakeice_xr.text import counted
 from lakeice_xr.variables import ESTIMATES, LEVELS, VARIABLES
 
 
@@ -60,6 +61,22 @@ class Writing(Stage):
                 f"{self.folder.path} already holds ice of {describe_years(there)}, which may be "
                 "the only copy. Choose a new folder, or replace those years with force=True."
             )
+        for year in there:
+            if lost := self._would_lose(year):
+                raise UsageError(
+                    f"A calendar year is replaced whole, and {self.folder.path} has {lost} of "
+                    f"{year} that the Dataset lacks. Choose a new folder, or first join the two, "
+                    "as with new.combine_first(li.open_record(folder)[['ice']])."
+                )
+
+    def _would_lose(self, year: int) -> str:
+        if (store := self.folder.whole_store("ice", year)) is None:
+            return ""
+        if days := store.days.keys() - set(self._selection.days.astype(str)):
+            return counted(len(days), "day")
+        cells = self.folder.domain(store.manifest["domain"]).cells
+        pixels = np.setdiff1d(cells, self.context.domain.cells).size
+        return counted(pixels, "lake pixel") if pixels else ""
 
     def steps(self, locks: Locks, earlier: list[Step]) -> list[Step]:
         self.work.cleanup.callback(self._clear_staging)

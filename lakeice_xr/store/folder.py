@@ -13,7 +13,7 @@ from lakeice_xr.errors import LakeIceError, StoreError, UsageError
 from lakeice_xr.store.documents import Marker
 from lakeice_xr.store.domain import Domain, load_domain
 from lakeice_xr.store.notice import write_notice
-from lakeice_xr.store.schema import read_sealed, write_sealed
+from lakeice_xr.store.schema import NewerFormatError, read_sealed, write_sealed
 from lakeice_xr.store.year import YearStore
 from lakeice_xr.variables import Kind
 
@@ -121,6 +121,17 @@ class Folder:
 
     def store(self, kind: Kind, year: int) -> YearStore | None:
         return YearStore.open(self.store_path(kind, year), kind, year)
+
+    def whole_store(self, kind: Kind, year: int) -> YearStore | None:
+        """Return a year's store, or None if it is missing or damaged."""
+        try:
+            if store := self.store(kind, year):
+                store.check()
+        except NewerFormatError:
+            raise
+        except StoreError:
+            return None
+        return store
 
     def years(self, kind: Kind) -> list[int]:
         """Return the years that have a store."""

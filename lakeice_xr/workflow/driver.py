@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import queue
 import shutil
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
@@ -145,7 +146,9 @@ class Driver:
                     connect(self._settings, log_dir=self._log_dir, say=self._reporter.say)
                 )
             client = self._connection.client
-            futures = client.compute(job.tasks, priority=priority, optimize_graph=False)
+            with warnings.catch_warnings():  # a Dataset in memory has no other way to the workers
+                warnings.filterwarnings("ignore", "Sending large graph")
+                futures = client.compute(job.tasks, priority=priority, optimize_graph=False)
             self._reporter.advance(step.stage, 0)
         self._running[step] = _Running(job, {future.key: future for future in futures})
         for future in futures:

@@ -67,7 +67,8 @@ def grid_swaths(
     xarray.Dataset
         ``tb``, ``tb_lake``, ``tb_land`` and ``footprint_water`` on (time, y, x), as `open_record`
         has them. The days are those that the granules' names cover. With `years`, they include
-        the days before and after on which the retrieval of those years depends.
+        the days before and after on which the retrieval of those years depends. The coordinate
+        ``is_margin`` marks those, and `retrieve` and `write_record` leave them out.
     """
     from lakeice_xr.stages.grid.lazy import lazy_cube
 
@@ -149,7 +150,8 @@ def write_record(
         A few words on your method, which the maps and the report repeat. The record calls its
         method "user" in any case, unless `ice` is just as `retrieve` returned it.
     force
-        Replace the years that the folder already has.
+        Replace the years that the folder already has. The Dataset must then have all of their
+        days and pixels.
 
     The other arguments are those of `run`. Of the settings, only [export], [phenology] and
     [cluster] matter.
@@ -157,7 +159,7 @@ def write_record(
     from lakeice_xr.record.selection import Selection
     from lakeice_xr.stages.writing import Writing
 
-    started, selection = time.monotonic(), Selection(ice)
+    started, selection = time.monotonic(), Selection(ice).without_margins()
     context = context_of_dataset(selection, output, as_path(config), settings or {})
     work = Work(context, (Writing.name, Export.name, Phenology.name), force)
     states = Writing(work, selection, method)

@@ -12,8 +12,8 @@ from lakeice_xr.grid import GRID
 from lakeice_xr.mask import find_lake, load_mask, mask_from_pixels
 from lakeice_xr.mask.identify import NEW_IDS
 from lakeice_xr.mask.load import GSHHG, with_water
+from lakeice_xr.stages.given import context_of_import
 from lakeice_xr.stages.importing.archive import Archive
-from lakeice_xr.stages.importing.context import import_context
 from lakeice_xr.store.folder import Folder
 from tests.mask.helpers import cell_at, write_raster
 
@@ -136,7 +136,7 @@ def test_an_imported_folder_keeps_its_ids_and_water_percent(tmp_path):
     write_raster(tmp_path / "AMSR_LakeIce_Phen_5KM_2011_001_v01.tif", image)
     folder = Folder(tmp_path / "out")
     arguments = Archive.find(tmp_path), [2011], folder, None, None, {}
-    context = import_context(*arguments)
+    context = context_of_import(*arguments)
     mask = context.domain.mask
     assert list(mask.names.values()) == ["Nettilling Lake"]
     earlier = replace(
@@ -144,7 +144,7 @@ def test_an_imported_folder_keeps_its_ids_and_water_percent(tmp_path):
     )
     folder.path.mkdir()
     replace(context, domain=(kept := replace(context.domain, mask=earlier))).remember()
-    assert import_context(*arguments).domain.key == kept.key != context.domain.key
+    assert context_of_import(*arguments).domain.key == kept.key != context.domain.key
 
 
 def test_a_file_exported_with_gshhg_gets_its_very_ids(tmp_path):

@@ -150,6 +150,8 @@ def test_nothing_is_overwritten_unasked(record, out, tmp_path):
         (lambda: li.write_record(first, tmp_path / "imported", force=True), "an imported record"),
         (lambda: li.import_archive(mine / "geotiff", mine, force=True), "li.write_record wrote"),
         (lambda: li.run(out.parent / "in", mine), "written or imported record"),
+        (lambda: li.write_record(first.isel(time=slice(40)), mine, force=True), "22 days of 2014"),
+        (lambda: li.write_record(first.isel(x=[2]), mine, force=True), "lake pixels of 2013"),
         (lambda: li.write_record(first * 2, mine, force=True), "ice holds 2"),
         (lambda: li.write_record(first * np.nan, mine, force=True), "no ice or open water"),
     ]:
@@ -169,6 +171,23 @@ def test_a_record_can_be_replaced_by_a_change_of_itself(record, tmp_path):
     )
     assert "keeps its earlier ice of 2013" in str(summary)
     assert li.open_record(tmp_path).lakeice.at(LAT, LON).ice.sum() == 3
+
+
+def test_days_are_added_as_the_refusal_advises(record, tmp_path):
+    mine = frozen_from(record, "2014-01-04")
+    li.write_record(mine.isel(time=slice(40)), tmp_path, **SMALL)
+    joined = mine.isel(time=slice(40, None)).combine_first(li.open_record(tmp_path)[["ice"]])
+    li.write_record(joined, tmp_path, force=True, **SMALL)
+    np.testing.assert_array_equal(li.open_record(tmp_path).ice, mine.ice)
+
+
+def test_years_written_one_by_one_keep_out_of_each_others_way(clean, tmp_path):
+    for year in (2013, 2014):
+        cube = li.grid_swaths(clean.parent / "in", years=year, bbox=BBOX)
+        assert cube.is_margin.sum() == 31
+        written = li.write_record(frozen_from(cube, "2014-01-04"), tmp_path, **SMALL)
+        assert written.years["write"] == [year]
+    assert li.open_record(tmp_path).lakeice.ice_fraction().values.tolist() == [0] * 34 + [1] * 28
 
 
 def test_bad_ice_is_named(record, tmp_path):

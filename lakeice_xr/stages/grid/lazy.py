@@ -16,7 +16,7 @@ from lakeice_xr.errors import GranuleError, LakeIceError, UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.readers.reading import is_simulated
 from lakeice_xr.record.description import Description, Made
-from lakeice_xr.record.layout import lake_dataset, on_grid, tight_box, with_positions
+from lakeice_xr.record.layout import daily_flag, lake_dataset, on_grid, tight_box, with_positions
 from lakeice_xr.record.vectors import objects, scatter, uniform
 from lakeice_xr.science.calendar import Days, year_days, years_of
 from lakeice_xr.sensors import SENSORS
@@ -49,9 +49,11 @@ def lazy_cube(catalog: Catalog, domain: Domain, settings: Settings, strict: bool
     sensors = gridded.map_blocks(_sensor, drop_axis=1, meta=np.empty(0, _NAME))
     made = _made(catalog, days, settings)
     about = Description(domain.mask, _is_simulated(catalog, settings), settings, made)
-    return with_positions(
-        lake_dataset("tb", variables, days, sensors, domain.cells, box, about), box
-    )
+    cube = lake_dataset("tb", variables, days, sensors, domain.cells, box, about)
+    if settings.years is not None:
+        is_margin = ~np.isin(years_of(days), parse_years(settings.years))
+        cube = cube.assign_coords(is_margin=daily_flag("is_margin", is_margin))
+    return with_positions(cube, box)
 
 
 def _days(catalog: Catalog, settings: Settings) -> Days:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from lakeice_xr import codes
-from lakeice_xr.errors import GranuleError, LakeIceError, StoreError
+from lakeice_xr.errors import GranuleError, LakeIceError
 from lakeice_xr.files import digest
 from lakeice_xr.science.calendar import year_days
 from lakeice_xr.stages.importing.daily_map import DailyMap
@@ -17,11 +17,8 @@ from lakeice_xr.stages.job import Job, task
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.documents import Contents, Recipe
 from lakeice_xr.store.domain import load_domain
-from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.ice import Part, commit_ice, stage_states
-from lakeice_xr.store.schema import NewerFormatError
 from lakeice_xr.store.shards import BLOCK_DAYS
-from lakeice_xr.store.year import YearStore
 from lakeice_xr.text import listing
 
 
@@ -31,21 +28,10 @@ def _files_key(files: dict[date, Path]) -> str:
     return digest({name: (stat.st_size, stat.st_mtime_ns) for name, stat in stats.items()})
 
 
-def _whole_store(folder: Folder, year: int) -> YearStore | None:
-    try:
-        if store := folder.store("ice", year):
-            store.check()
-    except NewerFormatError:
-        raise
-    except StoreError:
-        return None
-    return store
-
-
 def is_outdated(work: Work, year: int, files: dict[date, Path]) -> bool:
     """Tell whether a year must be read. If not, name again the files that it skipped."""
     context = work.context
-    store = _whole_store(context.folder, year)
+    store = context.folder.whole_store("ice", year)
     if store is None:
         return True
     if gone := sorted(store.days.keys() - {str(day) for day in files}):

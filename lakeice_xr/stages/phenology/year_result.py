@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -58,9 +58,16 @@ def kept_result(seasons: Seasons, year: int) -> YearResult | None:
 
 
 def results_of(seasons: Seasons) -> list[YearResult]:
-    """Return the result of every ice year, and write nothing."""
-    is_whole = seasons.lake_ids is None
-    return [(is_whole and kept_result(seasons, y)) or analyse(seasons, y) for y in seasons.years]
+    """Return what the tables need of every ice year, and write nothing."""
+    every = np.unique(replace(seasons, lake_ids=None).domain.lake_id)
+    chosen = np.isin(every, seasons.domain.lake_id)
+
+    def result(year: int) -> YearResult:
+        if (kept := kept_result(seasons, year)) is None:
+            return analyse(seasons, year)
+        return YearResult(year, {}, {name: own[chosen] for name, own in kept.lakes.items()}, {})
+
+    return [result(year) for year in seasons.years]
 
 
 def year_result(seasons: Seasons, year: int, force: bool) -> YearResult:

@@ -24,7 +24,7 @@ from lakeice_xr.science.calendar import Days, mapped_days, year_days, years_of
 from lakeice_xr.science.retrieval import require_kelvin
 from lakeice_xr.science.scores import ice_of
 from lakeice_xr.science.unmixing import lake_tb
-from lakeice_xr.settings import RetrievalSettings, parse_years
+from lakeice_xr.settings import RetrievalSettings
 from lakeice_xr.settings.science import numbers_of, recipe_of
 from lakeice_xr.stages.retrieve import pixels, tasks
 from lakeice_xr.store.domain import Domain
@@ -50,16 +50,14 @@ def lazy_ice(cube: xr.Dataset, settings: RetrievalSettings | None) -> xr.Dataset
     require_kelvin(str(cube["tb"].attrs.get("units", "K")))
     tb = {name: da.asarray(selection.vectors(name, domain.cells, lazy=True)) for name in names}
 
-    # If some years were asked for, the other days are only their margins.
-    own = np.isin(years_of(selection.days), parse_years(about.settings.years or "1900-2099"))
-    own |= not own.any()
-    years = np.unique(years_of(selection.days[own])).tolist()
+    own = selection.without_margins()
+    years = np.unique(years_of(own.days)).tolist()
     by_year = [_year(selection, tb, domain, year, settings) for year in years]
     vectors = {name: da.concatenate([year[name] for year in by_year]) for name in by_year[0]}
-    steps = np.searchsorted(np.concatenate([year_days(y) for y in years]), selection.days[own])
+    steps = np.searchsorted(np.concatenate([year_days(y) for y in years]), own.days)
     vectors = {name: one if name in LEVELS else _take(one, steps) for name, one in vectors.items()}
-    coords = selection.dataset.coords.to_dataset().drop_dims("year", errors="ignore")
-    ice = _with_maps(coords if own.all() else coords.isel(time=own), vectors, selection, domain)
+    coords = own.dataset.coords.to_dataset().drop_dims("year", errors="ignore")
+    ice = _with_maps(coords, vectors, selection, domain)
     ice = ice.assign_coords(year=years)
 
     made = {year: _made(about.years.get(year), settings) for year in years}
