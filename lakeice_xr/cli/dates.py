@@ -16,10 +16,10 @@ def show_dates(
     csv: Annotated[bool, typer.Option("--csv", help="Print the rows of lakes.csv.")] = False,
 ) -> None:
     """Show each winter's ice dates with their uncertainty, or why one is missing."""
-    from lakeice_xr.results.dates import as_text, lake_tables
+    from lakeice_xr.results.dates import as_text, lake_dates
     from lakeice_xr.stages.phenology.tables import lakes_csv
 
-    table = lake_tables(output, lake or None).lakes
+    table = lake_dates(output, lake or None)
     if csv:
         sys.stdout.buffer.write(lakes_csv(table))
     else:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -165,10 +166,11 @@ class Dense(Raster):
                 dense[here[:, None], row, col] = (
                     record.level(self.variable, year, cells[pixels])
                     if yearly
-                    else self._daily(cells[pixels], self.days[steps[here]])
+                    else self.daily(cells[pixels], self.days[steps[here]])
                 )
 
-    def _daily(self, cells: Array, days: Days) -> Array:
+    def daily(self, cells: Array, days: Days) -> Array:
+        """Return the values (day, pixel) of some lake pixels."""
         if self.variable != "ice":
             return self.record.read(cells, days, self.variable)
         mapped = np.isin(days, self.record.mapped)
@@ -221,6 +223,23 @@ def narrowed(data: da.Array, box: Box, cells: Array) -> Any:
     )
     cells = cells if source.cells is None else np.intersect1d(cells, source.cells)
     return replace(source, box=(rows, cols), cells=cells).chunked()
+
+
+def stored_vectors(data: da.Array, rows: Array, cols: Array, steps: slice) -> da.Array | None:
+    """Return lake pixels (day, pixel) straight from the stores, if `data` is as it was opened."""
+    source = data.dask.get(f"original-{data.name}")
+    if not isinstance(source, Dense):
+        return None
+    cells = (rows + source.box[0].start) * GRID.size + cols + source.box[1].start
+    if not np.isin(cells, source.record.region if source.cells is None else source.cells).all():
+        return None
+    days, pixels = da.from_array(source.days[steps], BLOCK_DAYS), da.from_array(cells, -1)
+    shared, meta = dask.delayed(source, traverse=False), np.empty((0, 0), "f4")
+    return da.blockwise(_read, "tp", shared, None, pixels, "p", days, "t", meta=meta)  # type: ignore[no-any-return]
+
+
+def _read(source: Dense, cells: Array, days: Days) -> Array:
+    return source.daily(cells, days).astype(np.float32)
 
 
 def _within(cells: Array, rows: Array, cols: Array) -> tuple[Array, Array, Array]:

@@ -17,12 +17,12 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import Mask, find_lake, nearest_pixel
-from lakeice_xr.record.dense import as_dask
+from lakeice_xr.record.dense import as_dask, stored_vectors
 from lakeice_xr.record.description import Description
 from lakeice_xr.record.extent import Extent
 from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.released import described
-from lakeice_xr.record.vectors import gather
+from lakeice_xr.record.vectors import gather, unscattered
 from lakeice_xr.science.calendar import Days, years_of
 from lakeice_xr.science.times import days_of
 from lakeice_xr.store.domain import Domain
@@ -208,11 +208,17 @@ class Selection:
             )
         if variable.dtype.kind not in "biuf":
             raise UsageError(f"{name!r} holds values of the type {variable.dtype}, not numbers.")
+        places = self.extent.places(cells)
+        if variable.chunks and variable.dims == _DIMS:  # unchanged, it need not become maps at all
+            if (found := stored_vectors(variable.data, *places, steps)) is not None:
+                return found
+            if (found := unscattered(variable.data, *places)) is not None:
+                return found[steps]
         variable = variable.isel(time=steps, missing_dims="ignore")
         variable = as_dask(variable) if lazy else variable
         maps = variable.transpose(*_DIMS, missing_dims="ignore").data
         maps = maps[tuple(slice(None) if dim in variable.dims else None for dim in _DIMS)]
-        return gather(maps, *self.extent.places(cells))
+        return gather(maps, *places)
 
     def steps_around(self, days: Days) -> slice:
         """Return the shortest part of the Dataset's time that has all it holds of some days."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
@@ -66,20 +67,49 @@ def scatter(
     `unpack` turns a block of `vectors` into values (step, pixel). Each chunk of the result is one
     whole map, so that any selection has chunks of one size, as Zarr needs.
     """
-    vectors, name = vectors.rechunk({1: -1}, method="tasks"), f"maps-{uuid.uuid4().hex}"
-    # A uniform background travels as one value. Splitting the vectors by dask's own means would
-    # take three tasks for each map.
+    vectors = vectors.rechunk({1: -1}, method="tasks")
+    sizes = enumerate(vectors.chunks[0])
+    steps = [(TaskRef((vectors.name, n, 0)), i, unpack) for n, size in sizes for i in range(size)]
+    # A uniform background travels as one value.
     kept = background[:1, :1] if not any(background.strides) else background
-    ground = DataNode(f"ground-{name}", (kept, background.shape, rows, cols))
-    steps = [(block, i) for block, size in enumerate(vectors.chunks[0]) for i in range(size)]
-    tasks = [
-        Task((name, n, 0, 0), _paint, TaskRef((vectors.name, block, 0)), i, unpack, ground.ref())
-        for n, (block, i) in enumerate(steps)
-    ]
-    layer: dict[Any, Any] = {node.key: node for node in (ground, *tasks)}
-    graph = HighLevelGraph.from_collections(name, layer, dependencies=[vectors])  # type: ignore[list-item]
-    chunks = ((1,) * len(steps), *((size,) for size in background.shape))
-    return da.Array(graph, name, chunks, meta=np.empty((0, 0, 0), background.dtype))
+    ground = (kept, background.shape, rows, cols)
+    return _by_step(_paint, steps, ground, vectors, background.shape, background.dtype)
+
+
+def unscattered(maps: da.Array, rows: Array, cols: Array) -> da.Array | None:
+    """Return what `gather` would, with no map being made, if `maps` is what `scatter` returned."""
+    layer = maps.dask.layers.get(maps.name, {})
+    if (ground := layer.get(f"shared-{maps.name}")) is None:
+        return None
+    _, (_, width), own_rows, own_cols = ground.value
+    index = pd.Index(own_rows * width + own_cols).get_indexer(rows * width + cols)
+    if (index < 0).any():
+        return None
+    steps = [layer[maps.name, n, 0, 0].args[:3] for n in range(len(maps))]
+    return _by_step(_take, steps, index, maps, index.shape, np.float32)
+
+
+def _by_step(
+    function: Callable[..., Array],
+    steps: list[Any],
+    shared: Any,
+    source: Any,
+    shape: tuple[int, ...],
+    dtype: Any,
+) -> da.Array:
+    """Return an array with one task a step. dask's own rechunking would take three."""
+    name = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+    common = DataNode(f"shared-{name}", shared)
+    keys = ((name, n, *[0] * len(shape)) for n in range(len(steps)))
+    tasks = (Task(key, function, *own, common.ref()) for key, own in zip(keys, steps, strict=True))
+    layer: dict[Any, Any] = {node.key: node for node in (common, *tasks)}
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=[source])
+    chunks = ((1,) * len(steps), *((size,) for size in shape))
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def _take(block: Array, step: int, unpack: Callable[[Array], Array], index: Array) -> Array:
+    return unpack(block)[step, index].astype(np.float32)[None]
 
 
 def uniform(shape: tuple[int, ...], value: float = np.nan, dtype: Any = "f4") -> Array:

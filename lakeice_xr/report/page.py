@@ -18,7 +18,7 @@ from lakeice_xr.report import lakes, making
 from lakeice_xr.report.citing import what_to_cite
 from lakeice_xr.report.parts import Section
 from lakeice_xr.report.scores import against_ims
-from lakeice_xr.results.dates import lake_tables
+from lakeice_xr.results.dates import lake_dates, lake_trends
 from lakeice_xr.text import counted
 from lakeice_xr.viz.save import check_target
 from lakeice_xr.viz.style import format_day
@@ -64,8 +64,7 @@ def write_report(
 def _sections(record: Browser, listed: list[int], whole: bool) -> list[Section]:
     folder, provenance = record.folder.path, Provenance.of(record.record)
     detailed = lakes.most_telling(record, listed, DETAILED) if whole else listed
-    tables = lake_tables(folder, listed)
-    dates, trends = tables.lakes, tables.trends
+    dates, trends = lake_dates(folder, listed), lake_trends(folder, detailed)
     several = whole and len(listed) > 1
     ims = against_ims(record, listed, whole)
     return [

@@ -18,8 +18,17 @@ Lakes = str | int | Iterable[str | int] | None
 LARGEST = 20
 
 
-def lake_tables(output: str | os.PathLike[str], lake: Lakes = None) -> Phenology:
-    """Return the dates and trends of some lakes, by name or id, or of all."""
+def lake_dates(output: str | os.PathLike[str], lake: Lakes = None) -> pd.DataFrame:
+    """Return a row per lake and ice year. `lake` is a name or an id, or several."""
+    return _phenology(output, lake).lakes
+
+
+def lake_trends(output: str | os.PathLike[str], lake: Lakes = None) -> pd.DataFrame:
+    """Return a row per lake and variable."""
+    return _phenology(output, lake).trends
+
+
+def _phenology(output: str | os.PathLike[str], lake: Lakes) -> Phenology:
     return Phenology(Seasons.of(Record.open(output, "ice")).of_lakes(lake))
 
 

@@ -21,7 +21,7 @@ from lakeice_xr.files import write_bytes, written_aside
 from lakeice_xr.grid import CRS_ATTRS, GRID
 from lakeice_xr.record.lazy import Bbox, open_record
 from lakeice_xr.record.selection import Selection
-from lakeice_xr.results.dates import lake_tables
+from lakeice_xr.results.dates import lake_dates
 from lakeice_xr.settings import parse_years
 from lakeice_xr.store.record import Record
 
@@ -122,7 +122,7 @@ def _write_geopackage(selection: Selection, record: Record, path: Path, years: s
         ) from None
     ids = np.unique(selection.lake_ids(selection.cells())).tolist()
     lake_of = selection.lake_ids(record.region)
-    table = lake_tables(record.folder.path, None if np.isin(lake_of, ids).all() else ids).lakes
+    table = lake_dates(record.folder.path, None if np.isin(lake_of, ids).all() else ids)
     if years:
         held = table["ice_year"]
         table = table[held.isin(parse_years(years))]

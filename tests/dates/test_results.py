@@ -14,7 +14,7 @@ import xarray as xr
 
 import lakeice_xr as li
 from lakeice_xr.grid import GRID
-from lakeice_xr.results.dates import lake_tables
+from lakeice_xr.results.dates import lake_dates, lake_trends
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.job import DONE
 from lakeice_xr.stages.phenology.tasks import phenology_verdict
@@ -74,7 +74,7 @@ def test_stale_files_are_neither_shown_nor_touched(out):
     days = dates("2013-01-01", "2013-12-31")
     records.write_record(out, LAKES, days, records.winters(days, late=3), simulated=True)
     before = stamps(out)
-    table, trends = lake_tables(out, "Alpha").lakes, lake_tables(out).trends
+    table, trends = lake_dates(out, "Alpha"), lake_trends(out)
     assert table["freeze_onset"].iloc[-1] == ice_on(2014, late=3)
     assert (closing_text(Folder(out)), stamps(out)) == ("", before)
     found = li.phenology(out)

@@ -14,7 +14,7 @@ import lakeice_xr as li
 from lakeice_xr import codes
 from lakeice_xr.errors import StoreError, UsageError
 from lakeice_xr.grid import GRID
-from lakeice_xr.results.dates import lake_tables
+from lakeice_xr.results.dates import lake_dates
 from tests.dates import records
 from tests.dates.records import FORMULA, LAKES, dates
 
@@ -134,7 +134,7 @@ def test_extract_writes_a_small_cf_netcdf(refined, tmp_path, cli, monkeypatch):
 def test_extract_writes_outlines_with_dates(small, tmp_path, cli):
     assert cli("extract", "--output", small, "--to", tmp_path / "all.gpkg")[0] == 0
     about, _, outlines, columns = pyogrio.raw.read(tmp_path / "all.gpkg")
-    found, expected = dict(zip(about["fields"], columns, strict=True)), lake_tables(small).lakes
+    found, expected = dict(zip(about["fields"], columns, strict=True)), lake_dates(small)
     assert list(found) == list(expected) and about["crs"] == "EPSG:6931"
     assert found["lake_name"].tolist() == ["Alpha", "Alpha", FORMULA, FORMULA, "", ""]
     assert found["freeze_onset"].dtype == "datetime64[D]"

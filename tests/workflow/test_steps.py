@@ -104,11 +104,18 @@ def test_the_hemisphere_is_never_dense(source, tmp_path):
     assert cube.tb.nbytes > 1e9
     cube.tb[0].compute()  # fills the caches of the mask
     tracemalloc.start()
-    pixel = li.retrieve(cube.sel(time="2013-12").isel(time=slice(-12, None))).lakeice.at(LAT, LON)
+    pixel = li.retrieve(cube.isel(time=slice(12))).lakeice.at(LAT, LON)
     assert pixel.ice_state.compute().size == 12
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 12 * cube.tb[0].nbytes
+
+
+def test_no_map_is_made_between_steps_that_the_user_leaves_alone(cube, clean, monkeypatch):
+    expected = li.open_record(clean).lakeice.ice_fraction()
+    monkeypatch.setattr("lakeice_xr.record.vectors._pick", None)
+    for tb in (cube, li.open_cube(clean)):
+        np.testing.assert_array_equal(li.retrieve(tb).lakeice.ice_fraction(), expected)
 
 
 def test_sensors_outages_and_years_are_as_in_a_run(source, tmp_path):
