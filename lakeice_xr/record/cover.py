@@ -16,7 +16,7 @@ from lakeice_xr.dates.rules import Calendar, Season
 from lakeice_xr.record.dense import SMALL
 from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.selection import Selection, on_days
-from lakeice_xr.record.states import UNDECIDED, Ice, IceReader
+from lakeice_xr.record.states import Ice, IceReader
 from lakeice_xr.record.winters import Winters
 from lakeice_xr.science.calendar import Days
 from lakeice_xr.store.domain import Domain
@@ -53,8 +53,8 @@ class SelectedWinters:
             held = self._selection.days[steps]
             values = {name: on_days(own, held, days) for name, own in vectors.items()}
             self._last = year, self._reader.read(values, days, np.isin(days, self.mapped))
-            if self._last[1].undecided:
-                warnings.warn(UNDECIDED, stacklevel=5)
+            for text in self._last[1].warnings:
+                warnings.warn(text, stacklevel=5)
         return self._last[1]
 
     def read(self, year: int, cells: Array) -> Season:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -11,7 +13,7 @@ from lakeice_xr.record.dense import even_chunks, narrowed
 from lakeice_xr.record.extent import Extent
 from lakeice_xr.record.pixel import lake_name, pixel_coords
 from lakeice_xr.record.placing import placed
-from lakeice_xr.record.selection import CHOSEN_LAKE, Lake, Selection
+from lakeice_xr.record.selection import Lake, Selection
 
 
 def cut_pixel(selection: Selection, cell: int) -> xr.Dataset:
@@ -24,7 +26,7 @@ def cut_lake(selection: Selection, name: Lake) -> xr.Dataset:
     """Return the box around a lake, in which other lakes are blank."""
     cells = selection.cells(name)
     lake_id = int(selection.lake_ids(cells)[0])
-    attrs = {CHOSEN_LAKE: lake_id, "lake_name": lake_name(selection.mask, lake_id)}
+    attrs = {"selected_lake_id": lake_id, "lake_name": lake_name(selection.mask, lake_id)}
     return _cut(selection, cells).assign_attrs(attrs)
 
 
@@ -33,8 +35,7 @@ def _cut(selection: Selection, cells: Array) -> xr.Dataset:
     rows, cols = (slice(int(i.min()), int(i.max()) + 1) for i in selection.extent.places(cells))
     box = selection.dataset.isel(y=rows, x=cols, missing_dims="ignore")
     mask = selection.mask
-    extent = Extent(box)
-    others = extent.marked(mask.cells[mask.lake_id != selection.lake_ids(cells)[0]])
+    others = Extent(box).marked(mask.cells[mask.lake_id != selection.lake_ids(cells)[0]])
 
     def part(name: str, whole: xr.Variable) -> xr.Variable:
         variable = box.variables[name]
@@ -47,9 +48,5 @@ def _cut(selection: Selection, cells: Array) -> xr.Dataset:
         return variable.chunk(even_chunks(dict(variable.sizes))) if variable.chunks else variable
 
     maps = {k: v for k, v in selection.dataset.data_vars.items() if {"y", "x"} & set(v.dims)}
-    if "in_region" in box.coords:
-        before, chosen = box.variables["in_region"], extent.marked(cells)
-        region = chosen.where(chosen).astype("f4")
-        region.attrs, region.encoding = before.attrs, before.encoding
-        box = box.assign_coords(in_region=region)
-    return placed(box.assign({k: part(str(k), v.variable) for k, v in maps.items()}))
+    cut = placed(box.assign({k: part(str(k), v.variable) for k, v in maps.items()}))
+    return replace(selection.description, cells=cells).attach(cut)

@@ -80,12 +80,11 @@ class Raster:
 
 @dataclass(frozen=True, eq=False)
 class Plane(Raster):
-    """A map (y, x) that has `values` at the sorted `cells`, and `fill` elsewhere."""
+    """A map (y, x) that has `values` at the sorted `cells`, and 0 elsewhere."""
 
     box: Box
     cells: Array
     values: Array
-    fill: float
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -94,11 +93,10 @@ class Plane(Raster):
     def at(self, cells: Array) -> Array:
         """Return its values at some cells."""
         place = np.searchsorted(self.cells, cells).clip(max=self.cells.size - 1)
-        return np.where(self.cells[place] == cells, self.values[place], self.fill)
+        return np.where(self.cells[place] == cells, self.values[place], 0)
 
     def _paint(self, dense: Array, steps: Array, rows: Array, cols: Array) -> None:
         pixels, row, col = _within(self.cells, rows, cols)
-        dense[:] = self.fill
         dense[0, row, col] = self.values[pixels]
 
 
@@ -194,9 +192,14 @@ def plane_behind(variable: xr.Variable) -> Plane | None:
     return data.raster if isinstance(data, _Backend) and isinstance(data.raster, Plane) else None
 
 
+def is_loaded(variable: xr.Variable) -> bool:
+    """Tell whether a variable's values are in memory."""
+    return isinstance(variable._data, np.ndarray)
+
+
 def as_dask(variable: xr.Variable) -> xr.Variable:
     """Give dask a variable that would be read on demand. Any other is returned as it is."""
-    if variable.chunks or isinstance(variable._data, np.ndarray):
+    if variable.chunks or is_loaded(variable):
         return variable
     return variable.chunk(even_chunks(dict(variable.sizes)))
 

@@ -1,8 +1,8 @@
 """What a Dataset says of itself beyond its values: its mask, its settings and how it was made.
 
-All of it travels as text on the coordinate ``in_region``, so that it stays with any variable that
-is taken from the Dataset, and is saved with it. It is not a coordinate's value, because xarray
-would then refuse to put two records side by side.
+It travels as text in the attributes of ``x``. That coordinate stays with any variable that is taken
+from the Dataset, outlasts every way of joining two, and is saved with it. A coordinate of its own
+would stop xarray from putting two records side by side, or joining one to an earlier release's.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ from __future__ import annotations
 import base64
 import json
 import re
+import warnings
+import zlib
 from collections import ChainMap
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -19,10 +21,14 @@ from typing import Any, TypedDict
 import numpy as np
 import xarray as xr
 
+from lakeice_xr.arrays import Array
 from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.grid import Box
 from lakeice_xr.mask import Mask
 from lakeice_xr.mask.builtin import builtin_mask, gshhg_mask
 from lakeice_xr.readers.names import format_of
+from lakeice_xr.record.extent import Extent
+from lakeice_xr.science.calendar import Days
 from lakeice_xr.settings import Settings, describe_years, load_settings, parse_years
 from lakeice_xr.store.domain import Domain, domain_from_bytes
 from lakeice_xr.store.folder import Folder
@@ -30,12 +36,14 @@ from lakeice_xr.store.record import Record
 from lakeice_xr.store.schema import FORMAT
 from lakeice_xr.store.sources import used_files
 from lakeice_xr.store.year import YearStore
+from lakeice_xr.variables import ESTIMATES
 
 _TEXT, _MASK, _FOLDER = "lakeice_description", "lakeice_mask", "lakeice_folder"
 _BUILT_IN = {"default": builtin_mask, "gshhg": gshhg_mask}
 _LOST = (
-    "This Dataset has lost the attributes of its coordinate 'in_region', which hold its lake mask "
-    "and its settings. Put them back with .assign_coords(in_region=original.in_region)."
+    "This Dataset has lost the attributes of its coordinate x, which hold its lake mask, its "
+    "settings and any label 'simulated'. Put them back with "
+    "dataset.x.attrs.update(original.x.attrs)."
 )
 
 
@@ -48,6 +56,7 @@ class Made(TypedDict):
     """The formats of its granules."""
     refined: bool
     """Whether its ice is dated by the rules of the refined method."""
+    estimates: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +68,12 @@ class Description:
     settings: Settings = field(default_factory=Settings)
     """Only the sections for retrieval, export and phenology are carried."""
     years: dict[int, Made] = field(default_factory=dict)
+    cells: Array | None = None
+    """The lake pixels that were chosen."""
+    box: Box | None = None
+    """Where the Dataset lay. If it now reaches farther, another has been joined to it."""
+    mapped: Days | None = None
+    """The days that have a map, if they are known."""
     retrieved: str = ""
     """A fingerprint of the arrays that `retrieve` returned, by which they are known unchanged."""
     folder: Folder | None = None
@@ -73,56 +88,61 @@ class Description:
                 made_with=store.made_with,
                 inputs=_inputs(folder, store),
                 refined=store.has_refined_rules,
+                estimates=[name for name in ESTIMATES if name in store.variables],
             )
             for year, store in record.stores.items()
         }
-        return cls(record.domain().mask, record.simulated, settings, years, folder=folder)
+        mapped = record.mapped if record.kind == "ice" else None
+        mask, cells = record.domain().mask, record.region
+        return cls(mask, record.simulated, settings, years, cells, mapped=mapped, folder=folder)
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> Description:
         """Read a Dataset's description."""
-        region = dataset.coords.get("in_region")
-        places = () if region is None else (region.attrs, region.encoding)
-        found = ChainMap[Any, Any](*places, dataset.attrs, dataset.encoding)
+        found = _places(dataset)
         if _TEXT not in found:
-            if region is not None:
-                raise UsageError(_LOST)
+            if "lake_id" in dataset.coords:
+                warnings.warn(f"{_LOST} Until then, the defaults are used.", stacklevel=2)
             return cls()
         said = json.loads(found[_TEXT])
         if said["format"] > FORMAT:
             raise LakeIceError("This Dataset was made by a newer lakeice_xr. Upgrade lakeice_xr.")
         if said["mask"] not in _BUILT_IN and _MASK not in found:
             raise UsageError(_LOST)
+        mask = _BUILT_IN[said["mask"]]() if said["mask"] in _BUILT_IN else _decode(found[_MASK])
+        mapped = said["mapped"] and _unpacked(said["mapped"]).astype("datetime64[D]")
         return cls(
-            _BUILT_IN[said["mask"]]() if said["mask"] in _BUILT_IN else _decode(found[_MASK]),
+            mask,
             said["simulated"],
             load_settings(None, remembered=said["settings"]),
             {year: made for some, made in said["years"].items() for year in parse_years(some)},
+            mask.cells if said["cells"] == "all" else _unpacked(said["cells"]),
+            (slice(*said["rows"]), slice(*said["columns"])),
+            mapped,
             said["retrieved"],
             found.get(_FOLDER),
         )
 
     def attach(self, dataset: xr.Dataset) -> xr.Dataset:
-        """Return a Dataset with this description."""
+        """Return a Dataset with this description, and with its present place as the `box`."""
         name = next((name for name, mask in _BUILT_IN.items() if _same(mask(), self.mask)), "own")
-        attrs = {_TEXT: self._text(name)}
-        dataset = dataset.assign_attrs(attrs)
-        dataset.encoding = {**dataset.encoding, _FOLDER: self.folder}
-        if "in_region" in dataset.coords:
-            region = dataset.variables["in_region"]
-            attrs |= {_MASK: _encode(self.mask)} if name == "own" else {}
-            region.attrs |= attrs
-            # `xr.where` drops the attributes of coordinates, but it keeps their encoding.
-            region.encoding = {**region.encoding, **attrs, _FOLDER: self.folder}
+        attrs = {_TEXT: self._text(name, Extent(dataset).box)}
+        dataset = dataset.assign_attrs(attrs)  # for a user who replaces the coordinates
+        attrs |= {_MASK: _encode(self.mask)} if name == "own" else {}
+        x = dataset.variables["x"]
+        x.attrs |= attrs
+        # `xr.where` drops the attributes of coordinates, but it keeps their encoding.
+        x.encoding = {**x.encoding, **attrs, _FOLDER: self.folder}
         return dataset
 
-    def _text(self, mask: str) -> str:
+    def _text(self, mask: str, box: Box) -> str:
         sections = {"retrieval", "export", "phenology"}
         settings = self.settings.model_dump(mode="json", include=sections, exclude_defaults=True)
         settings.setdefault("retrieval", {})["method"] = self.settings.retrieval.method
         alike: dict[str, list[int]] = {}
         for year, made in sorted(self.years.items()):
             alike.setdefault(json.dumps(made, sort_keys=True), []).append(year)
+        is_all = self.cells is None or np.array_equal(self.cells, self.mask.cells)
         said = {
             "format": FORMAT,
             "simulated": self.simulated,
@@ -130,8 +150,31 @@ class Description:
             "settings": settings,
             "retrieved": self.retrieved,
             "years": {describe_years(same): json.loads(made) for made, same in alike.items()},
+            "rows": [box[0].start, box[0].stop],
+            "columns": [box[1].start, box[1].stop],
+            "mapped": None if self.mapped is None else _packed(self.mapped.astype(np.int64)),
+            "cells": "all" if is_all else _packed(self.cells),
         }
         return json.dumps(said)
+
+
+def is_described(dataset: xr.Dataset) -> bool:
+    return _TEXT in _places(dataset)
+
+
+def _places(dataset: xr.Dataset) -> ChainMap[Any, Any]:
+    x = dataset.variables["x"]
+    return ChainMap(x.attrs, x.encoding, dataset.attrs)
+
+
+def _packed(numbers: Any) -> str:
+    """Return ascending numbers, most of which follow each other, as short text."""
+    steps = np.diff(numbers, prepend=0).astype("<i4")
+    return base64.b64encode(zlib.compress(steps.tobytes())).decode()
+
+
+def _unpacked(text: str) -> Array:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i4").cumsum(dtype=np.int64)
 
 
 def _inputs(folder: Folder, store: YearStore) -> list[str]:

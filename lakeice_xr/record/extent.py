@@ -10,7 +10,7 @@ import xarray as xr
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import UsageError
-from lakeice_xr.grid import GRID
+from lakeice_xr.grid import GRID, Box
 from lakeice_xr.mask import Mask
 from lakeice_xr.record.dense import plane_behind
 
@@ -24,6 +24,15 @@ class Extent:
         self._place = np.full((2, GRID.size), -1)
         for place, index in zip(self._place, (self.rows, self.cols), strict=True):
             place[index] = np.arange(index.size)
+
+    @property
+    def box(self) -> Box:
+        rows, cols = (slice(int(i.min()), int(i.max()) + 1) for i in (self.rows, self.cols))
+        return rows, cols
+
+    def is_within(self, box: Box) -> bool:
+        pairs = zip((self.rows, self.cols), box, strict=True)
+        return all(((own >= part.start) & (own < part.stop)).all() for own, part in pairs)
 
     def places(self, cells: Any) -> tuple[Array, Array]:
         """Return where cells lie along the Dataset's y and x, or -1."""
@@ -43,7 +52,7 @@ class Extent:
         """Drop y or x from a variable, if the Dataset has only a scalar for it."""
         return variable.isel({dim: 0 for dim in "yx" if dim not in self._dataset.dims})
 
-    def coordinate(self, name: str, cells: Array) -> Array:
+    def _coordinate(self, name: str, cells: Array) -> Array:
         """Return a coordinate of y and x at some cells, with NaN where the Dataset has none."""
         values, held = np.full(cells.size, np.nan), self.holds(cells)
         if name in self._dataset.coords:
@@ -62,16 +71,19 @@ class Extent:
         for name in ("lake_id", "water_percent"):
             before = np.zeros(cells.size)
             before[np.searchsorted(cells, described.cells)] = getattr(described, name)
-            now = self.coordinate(name, cells)
+            now = self._coordinate(name, cells)
             found[name] = np.where(np.isnan(now), before, now)
         ids, percent = found.values()
-        if (percent > 100).any() or (percent % 1).any() or (ids % 1).any():
-            raise UsageError("lake_id and water_percent must be whole numbers, the latter to 100.")
+        if (percent > 100).any() or (ids % 1).any():
+            raise UsageError(
+                "lake_id must be whole numbers, and water_percent at most 100. The Dataset must "
+                "keep the cells of our grid, so it cannot be coarsened."
+            )
         lake = (ids > 0) & (percent > 0)
         own: dict[str, Any] = {
             "cells": cells[lake],
             "lake_id": ids[lake].astype(np.int64),
-            "water_percent": percent[lake].astype(np.uint8),
+            "water_percent": percent[lake].round().astype(np.uint8),
         }
         same = all(np.array_equal(own[name], getattr(described, name)) for name in own)
         return described if same else replace(described, **own)

@@ -17,17 +17,12 @@ from lakeice_xr.science.calendar import Days
 from lakeice_xr.store.schema import global_attrs
 from lakeice_xr.variables import ATTRS, Kind
 
-_NO_OR_YES: dict[str, Any] = {"flag_values": np.array([0, 1], "i1"), "flag_meanings": "no yes"}
 ALL_ATTRS: dict[str, dict[str, Any]] = ATTRS | {
     # Not _FillValue, which arithmetic hands on: a saved `ice_state == 0` would lose its zeros.
     "ice_state": ATTRS["ice_state"] | {"nodata": np.int16(codes.NODATA)},
     "ice": {"long_name": "lake ice: 1 for ice, 0 for open water", "units": "1"},
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
-    "in_region": {"long_name": "1 at the lake pixels that were chosen", "units": "1"},
-    "has_map": {"long_name": "the day has a map, unlike one in a long outage"} | _NO_OR_YES,
-    "is_margin": {"long_name": "the day is only there for the sake of another year"} | _NO_OR_YES,
-    "is_simulated": {"long_name": "the day's values are simulated"} | _NO_OR_YES,
 }
 _COMPRESSION = {"zlib": True, "complevel": 4, "shuffle": False}
 
@@ -43,11 +38,6 @@ def on_grid(name: str, dims: tuple[str, ...], data: Any) -> xr.Variable:
     return variable
 
 
-def daily_flag(name: str, values: Any) -> xr.Variable:
-    """Return ``has_map``, ``is_margin`` or ``is_simulated``."""
-    return xr.Variable("time", values.astype("i1"), ALL_ATTRS[name])
-
-
 def signs_of_origin(name: str, variable: xr.Variable) -> int:
     """Count the signs that a variable is still the one that we made, from 0 to 2.
 
@@ -56,12 +46,6 @@ def signs_of_origin(name: str, variable: xr.Variable) -> int:
     if variable.attrs.get("long_name") != ALL_ATTRS[name]["long_name"]:
         return 0
     return 1 + bool(variable.encoding.get("zlib"))
-
-
-def region_coordinate(cells: Array, box: Box) -> xr.Variable:
-    """Return ``in_region``. It is NaN elsewhere, so that merging two regions joins them."""
-    plane = Plane(box, cells, np.ones(cells.size, "f4"), np.nan)
-    return on_grid("in_region", plane.dims, plane.on_demand())
 
 
 def tight_box(cells: Array) -> Box:
@@ -83,17 +67,16 @@ def lake_dataset(
     variables: dict[str, xr.Variable],
     days: Days,
     sensors: Any,
-    cells: Array,
     box: Box,
     description: Description,
 ) -> xr.Dataset:
-    """Put variables together with their coordinates. `cells` are the pixels that were chosen."""
+    """Put variables together with their coordinates."""
     mask = description.mask
     # xarray sums weights in their own type, so bytes would overflow.
     values = {"water_percent": mask.water_percent.astype("i4"), "lake_id": mask.lake_id}
     # Never dask, with which xarray can neither group by them nor drop by them.
     maps = {
-        name: on_grid(name, ("y", "x"), Plane(box, mask.cells, own, 0).on_demand())
+        name: on_grid(name, ("y", "x"), Plane(box, mask.cells, own).on_demand())
         for name, own in values.items()
     }
     # So that a saved file gives the CRS back as a coordinate, even without decode_coords="all".
@@ -101,10 +84,8 @@ def lake_dataset(
     coords: dict[str, Any] = {
         "time": ("time", days.astype("datetime64[ns]"), {"standard_name": "time"}),
         "sensor": ("time", sensors, {"long_name": "sensor of the day"}),
-        "is_simulated": daily_flag("is_simulated", np.full(days.size, description.simulated)),
         **GRID.coords(box),
         **maps,
-        "in_region": region_coordinate(cells, box),
     }
     dataset = xr.Dataset(variables, coords, global_attrs(kind, description.simulated))
     for name in ("y", "x"):

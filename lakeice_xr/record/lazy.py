@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from math import prod
 from typing import Any
 
@@ -16,9 +17,9 @@ from lakeice_xr.errors import LakeIceError, StoreError, UsageError
 from lakeice_xr.mask import find_lake, select_pixels
 from lakeice_xr.record.dense import SMALL, Dense
 from lakeice_xr.record.description import Description
-from lakeice_xr.record.layout import daily_flag, lake_dataset, on_grid, tight_box, with_positions
+from lakeice_xr.record.layout import lake_dataset, on_grid, tight_box, with_positions
 from lakeice_xr.record.pixel import lake_name
-from lakeice_xr.record.selection import CHOSEN_LAKE, Lake
+from lakeice_xr.record.selection import Lake
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record, Years
 from lakeice_xr.variables import LEVELS
@@ -103,7 +104,7 @@ def _choose(
             raise UsageError(f"{absent[0]} lies {outside}. Run that lake into a new folder.")
         cells = cells[np.isin(held, ids)]
         names = ", ".join(lake_name(mask, id_) for id_ in ids)
-        attrs |= {CHOSEN_LAKE: ids if len(ids) > 1 else ids[0], "lake_name": names}
+        attrs |= {"selected_lake_id": ids if len(ids) > 1 else ids[0], "lake_name": names}
     if bbox is not None:
         cells = np.intersect1d(cells, mask.cells[select_pixels(mask, bbox=bbox)])
         attrs["selected_bbox"] = edges = [float(edge) for edge in bbox]
@@ -143,10 +144,5 @@ def _dataset(
         one.variable: on_grid(one.variable, one.dims, one.chunked() if chunked else one.on_demand())
         for one in sources
     }
-    about, days = Description.of_record(record, Folder.open(output)), record.days
-    dataset = lake_dataset(
-        record.kind, variables, days, record.sensors, cells, sources[0].box, about
-    )
-    if record.kind == "tb":
-        return dataset
-    return dataset.assign_coords(has_map=daily_flag("has_map", np.isin(days, record.mapped)))
+    about = replace(Description.of_record(record, Folder.open(output)), cells=cells)
+    return lake_dataset(record.kind, variables, record.days, record.sensors, sources[0].box, about)

@@ -6,7 +6,7 @@ Everything is taken from the Dataset itself, and nothing from a folder.
 from __future__ import annotations
 
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from lakeice_xr.mask import Mask, find_lake, nearest_pixel
 from lakeice_xr.record.dense import as_dask, stored_vectors
 from lakeice_xr.record.description import Description
 from lakeice_xr.record.extent import Extent
+from lakeice_xr.record.joined import days_with_maps, region_of
 from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.released import described
 from lakeice_xr.record.vectors import gather, unscattered
@@ -29,8 +30,6 @@ from lakeice_xr.store.domain import Domain
 
 Lake = str | int
 
-#: The attribute in which `lake` and `open_record` note their choice.
-CHOSEN_LAKE = "selected_lake_id"
 #: How far from a position its lake pixel may be, by default.
 NEAR_KM = 15.0
 _DIMS = ("time", "y", "x")
@@ -45,8 +44,8 @@ class Selection:
                 f"This needs a Dataset, not a {type(dataset).__name__}. Make one of your own "
                 "values with .to_dataset(name='ice')."
             )
+        self.extent = Extent(dataset)
         self.dataset = described(dataset)
-        self.extent = Extent(self.dataset)
 
     @cached_property
     def description(self) -> Description:
@@ -58,9 +57,7 @@ class Selection:
 
     @property
     def simulated(self) -> bool:
-        """Whether any of it is simulated, which may be a later part of a joined Dataset."""
-        days = self.dataset.variables.get("is_simulated")
-        return self.description.simulated or (days is not None and bool((days == 1).any()))
+        return self.description.simulated
 
     @property
     def is_from_granules(self) -> bool:
@@ -78,24 +75,35 @@ class Selection:
             raise UsageError("The selection holds a day twice: use .drop_duplicates('time').")
         return days
 
-    def daily(self, name: str, default: Any) -> Any:
-        """Return a coordinate along time, still lazy if it is, or else `default` for each day."""
-        variable = self.dataset.variables.get(name)
+    @property
+    def sensors(self) -> Any:
+        """The name of each day's sensor, or an empty one. They are still lazy if they were."""
+        variable = self.dataset.variables.get("sensor")
         if variable is None or variable.dims not in ((), ("time",)):
-            return np.full(self.days.size, default)
-        return variable.set_dims({"time": self.days.size}).data
+            return np.full(self.days.size, "")
+        names = variable.set_dims({"time": self.days.size}).data
+        return (
+            names.map_blocks(_as_names, meta=_as_names([])) if variable.chunks else _as_names(names)
+        )
 
     @property
     def has_map(self) -> Any:
-        """Marks the days that have a map. If the Dataset does not say, all have."""
-        return self.daily("has_map", 1) == 1
+        """Marks the days that have a map, lazily if the sensors are lazy."""
+        about = self.description
+        outage = about.settings.retrieval.max_outage_days
+        mark = partial(days_with_maps, days=self.days, known=about.mapped, max_outage=outage)
+        if isinstance(sensors := self.sensors, np.ndarray):
+            return mark(sensors)
+        return sensors.rechunk(-1).map_blocks(mark, meta=np.empty(0, bool))
 
     def without_margins(self) -> Selection:
         """Leave out the years of which `grid_swaths` gave only a margin, if there are others."""
+        if "is_margin" not in self.dataset.coords:
+            return self
         years = years_of(self.days)
-        own = np.isin(years, years[self.daily("is_margin", 0) != 1])
+        own = np.isin(years, years[np.atleast_1d(self.dataset["is_margin"]) != 1])
         dataset = self.dataset.isel(time=own) if 0 < own.sum() < own.size else self.dataset
-        return Selection(dataset.drop_vars("is_margin", errors="ignore"))
+        return Selection(dataset.drop_vars("is_margin"))
 
     def mapped_days(self, has_map: Any) -> Days:
         """Return the days that have a map, in order, from `has_map` lazy or computed."""
@@ -106,11 +114,7 @@ class Selection:
     @cached_property
     def region(self) -> Array:
         """The lake pixels that it holds, without those that were not chosen and so are blank."""
-        cells, attrs = self.mask.cells, self.dataset.attrs
-        if "in_region" in self.dataset.coords:
-            return cells[self.extent.coordinate("in_region", cells) == 1]  # type: ignore[no-any-return]
-        chosen = np.isin(self.mask.lake_id, attrs.get(CHOSEN_LAKE, self.mask.lake_id))
-        return cells[chosen & self.extent.holds(cells)]  # type: ignore[no-any-return]
+        return region_of(self.dataset, self.extent, self.mask, self.description)
 
     def domain(self, cells: Array) -> Domain:
         return Domain(self.mask, np.isin(self.mask.cells, cells))
@@ -240,6 +244,11 @@ class Selection:
         ids, counts = np.unique(self.lake_ids(cells), return_counts=True)
         names = [lake_name(self.mask, id_) for id_ in ids[np.argsort(-counts)][:4].tolist()]
         return ", ".join(names) + (f" and {ids.size - 4} more" if ids.size > 4 else "")
+
+
+def _as_names(sensors: Any) -> Array:
+    """Reindexing leaves NaN among them."""
+    return np.array([name if isinstance(name, str) else "" for name in sensors], object)
 
 
 def on_days(vectors: Array, held: Days, days: Days) -> Array:

@@ -18,16 +18,23 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import UsageError
 from lakeice_xr.files import digest
+from lakeice_xr.record.description import Made
 from lakeice_xr.record.layout import signs_of_origin
 from lakeice_xr.record.selection import Selection
 from lakeice_xr.science.calendar import Days, years_of
 from lakeice_xr.science.scores import ice_and_water
 from lakeice_xr.variables import ESTIMATES, LEVELS
 
-UNDECIDED = (
+_UNDECIDED = (
     "ice and ice_state disagree, and nothing shows which of them was changed, so ice_state is "
     "used. To use ice, drop the other with .drop_vars('ice_state')."
 )
+_AT_ODDS = (
+    "{0} disagrees with the ice states, and is used all the same, as it seems to be your own. If "
+    "it is left over from other states, drop it with .drop_vars('{0}')."
+)
+#: If the probability is blank on more days, they come from a record that has none.
+_BLANK_DAYS = 15
 
 
 class Ice(NamedTuple):
@@ -42,7 +49,7 @@ class Ice(NamedTuple):
     """Whether the rules of the refined method date it, by which shore pixels count too."""
     from_ice: bool
     """Whether the states were made from ``ice``."""
-    undecided: bool
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -51,9 +58,7 @@ class IceReader:
 
     signs: dict[str, int]
     """For each variable of the ice that there is, its `signs_of_origin`."""
-    refined_years: frozenset[int]
-    users_years: frozenset[int]
-    """Those whose ice was a user's own when the Dataset was opened."""
+    years: dict[int, Made]
 
     @classmethod
     def of(cls, selection: Selection) -> IceReader:
@@ -63,6 +68,11 @@ class IceReader:
                 "This Dataset has no 'ice_state' and no 'ice'. Use what li.open_record or "
                 "li.retrieve returns, or name your own 1, 0 and NaN with .to_dataset(name='ice')."
             )
+        if "ice_state" in dataset and dataset["ice_state"].dtype == bool:
+            raise UsageError(
+                "ice_state is true or false, but it must hold codes, in which 0 is ice. Name it "
+                "'ice' instead, in which 1 is ice."
+            )
         if "ice" in dataset and dataset["ice"].dtype.kind in "biu" and "sensor" in dataset.coords:
             warnings.warn(
                 "ice cannot hold NaN, so whatever was not observed counts as open water or ice. "
@@ -71,34 +81,69 @@ class IceReader:
             )
         names = (name for name in ("ice", "ice_state", *ESTIMATES) if name in dataset)
         signs = {name: signs_of_origin(name, dataset.variables[name]) for name in names}
-        years = selection.description.years.items()
-        refined = frozenset(year for year, made in years if made["refined"])
-        return cls(signs, refined, frozenset(y for y, made in years if "user" in made["made_with"]))
+        return cls(signs, selection.description.years)
 
     def read(self, values: Mapping[str, Array], days: Days, mapped: Array) -> Ice:
         """Take each variable's values on `days`, of which the Dataset calls some `mapped`."""
-        states = checked_states(values["ice_state"]) if "ice_state" in values else None
-        differ = states is not None and "ice" in values and _differ(values["ice"], states)
-        from_ice = states is None or (differ and self.signs["ice"] < self.signs["ice_state"])
-        if from_ice or states is None:
-            states = _states_of(values["ice"], days)
-        mapped = mapped | ((states == codes.ICE) | (states == codes.WATER)).any(1)
-        years = set(years_of(days[mapped]).tolist())
-        was_refined, was_retrieved = years <= self.refined_years, years.isdisjoint(self.users_years)
-
         estimates = {name: _share(name, values[name]) for name in ESTIMATES if name in values}
-        stated = np.logical_or(*ice_and_water(states)).any(1) & mapped
-        # As in a winter of which a classic or imported record gave a part.
-        partial = {name for name, own in estimates.items() if np.isnan(own[stated]).all(1).any()}
-        estimates = {name: own for name, own in estimates.items() if name not in partial}
-        # An estimate that is no more changed than the states may be left over from other states.
-        least = max(self.signs["ice" if from_ice else "ice_state"] + (not was_retrieved), 1)
-        older = {name: own for name, own in estimates.items() if self.signs[name] >= least}
-        if older and ((differ and from_ice) or _contradict(states, older)):
-            estimates = {name: own for name, own in estimates.items() if name not in older}
-        refined = bool(estimates) or (was_refined and not from_ice and ESTIMATES[0] not in partial)
-        undecided = differ and self.signs["ice"] == self.signs["ice_state"]
-        return Ice(states, estimates, mapped, refined, from_ice, undecided)
+        states, from_ice, warned = self._states(values, days)
+        mapped = mapped | ((states == codes.ICE) | (states == codes.WATER)).any(1)
+        made = [self.years.get(year) for year in np.unique(years_of(days[mapped])).tolist()]
+        refined = not from_ice and all(year and year["refined"] for year in made)
+        if not from_ice and (lacking := self._lacking(states, estimates, days, mapped)):
+            estimates = {name: own for name, own in estimates.items() if name not in lacking}
+            refined &= "ice_probability" not in lacking
+
+        # A user's record may have any estimates with its states, so there only a change counts.
+        is_users = any(year and "user" in year["made_with"] for year in made)
+        least = self.signs["ice" if from_ice else "ice_state"] + 1 if is_users else 1
+        ours = {name: own for name, own in estimates.items() if self.signs[name] >= least}
+        if ours and ((from_ice and "ice_state" in values) or _contradict(states, ours)):
+            for name, own in ours.items():
+                if self._is_left_over(name):
+                    del estimates[name]
+                elif _contradict(states, {name: own}):
+                    warned.append(_AT_ODDS.format(name))
+        return Ice(states, estimates, mapped, refined or bool(estimates), from_ice, warned)
+
+    def _is_left_over(self, estimate: str) -> bool:
+        """Tell whether an estimate is as unchanged as the least changed of the states beside it."""
+        beside = max(self.signs.get(name, 0) for name in ("ice", "ice_state"))
+        return self.signs[estimate] >= (beside or 2)
+
+    def _states(self, values: Mapping[str, Array], days: Days) -> tuple[Array, bool, list[str]]:
+        """Return the states, whether they are those of ``ice``, and any warning."""
+        if "ice_state" not in values:
+            return _states_of(values["ice"], days), True, []
+        states = checked_states(values["ice_state"])
+        if "ice" not in values or not (differ := _differ(values["ice"], states)).any():
+            return states, False, []
+        if self.signs["ice"] > self.signs["ice_state"]:
+            return states, False, []
+        own = _states_of(values["ice"], days)
+        if self.signs["ice"] < self.signs["ice_state"]:
+            return own, True, []
+        # The two look equally changed. The one that the probability bears out is the older.
+        judge = {name: values[name] for name in ESTIMATES[:1] if name in values}
+        if judge and (wrong := _contradict(own, judge)) != _contradict(states, judge):
+            return own if wrong else states, wrong, []
+        if np.isnan(values["ice_state"][differ]).all():  # a part with `ice` alone was joined on
+            return own, True, []
+        return states, False, [_UNDECIDED]
+
+    def _lacking(
+        self, states: Array, estimates: Mapping[str, Array], days: Days, mapped: Array
+    ) -> set[str]:
+        """Return our estimates that some of the days never had, as the days of a classic year."""
+        stated, lacking = np.logical_or(*ice_and_water(states)).any(1) & mapped, set()
+        for name in (name for name in estimates if self.signs[name]):
+            blank = days[stated][np.isnan(estimates[name][stated]).all(1)]
+            made = (self.years.get(year) for year in np.unique(years_of(blank)).tolist())
+            if any(year and name not in year["estimates"] for year in made):
+                lacking.add(name)
+            if name == "ice_probability" and blank.size > _BLANK_DAYS:
+                lacking |= {other for other in estimates if self.signs[other]}
+        return lacking
 
 
 def fingerprint(dataset: xr.Dataset) -> str:
@@ -137,12 +182,12 @@ def _states_of(ice: Array, days: Days) -> Array:
     return states
 
 
-def _differ(ice: Array, states: Array) -> bool:
+def _differ(ice: Array, states: Array) -> Array:
     """A code of a whole year agrees with NaN, as it also fills the days of an outage."""
     frozen, open_water = ice_and_water(states)
     seen = (states == codes.ICE) | (states == codes.WATER)
     agree = np.where(np.isnan(ice), ~seen, (frozen & (ice == 1)) | (open_water & (ice == 0)))
-    return not agree.all()
+    return ~agree
 
 
 def _share(name: str, values: Array) -> Array:

@@ -124,6 +124,12 @@ def _paint(block: Array, step: int, unpack: Callable[[Array], Array], ground: An
     return image[None]
 
 
+def daily_column(values: Any) -> da.Array:
+    """Return a value for each day, lazy or not, as one block (day, 1) for `objects`."""
+    whole = values.rechunk(-1) if isinstance(values, da.Array) else da.from_array(values, -1)
+    return whole[:, None]  # type: ignore[no-any-return]
+
+
 def objects(function: Callable[..., Any], *arrays: Any, name: str) -> da.Array:
     """Call a function lazily on the blocks of 2-D arrays, and return an array of its results.
 

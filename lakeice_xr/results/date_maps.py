@@ -6,6 +6,7 @@ number, and the classes here hand numbers to `.plot` and `.rio` in place of date
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,6 @@ from rioxarray.raster_dataset import RasterDataset
 from lakeice_xr.dates.ice_year import MISSING, PIXEL_DATES, ice_year_start, ice_years_of
 from lakeice_xr.grid import CRS_ATTRS, GRID
 from lakeice_xr.record.description import Description
-from lakeice_xr.record.layout import region_coordinate
 from lakeice_xr.record.placing import placed
 from lakeice_xr.record.vectors import scatter, uniform
 from lakeice_xr.stages.phenology.date_maps import ICE_YEAR, Frame, encoded_vectors
@@ -164,8 +164,7 @@ def for_users(file: xr.Dataset, domain: Domain, description: Description) -> xr.
             variable.encoding.pop(key, None)
     yearly = file.drop_vars(["lake_id", "water_percent"]).chunk(ice_year=-1, y=400, x=400)
     numbers = {f"{name}_day": _day_numbers(yearly[name]) for name in PIXEL_DATES}
-    region = region_coordinate(domain.cells, Frame(domain.cells).box)
-    whole = file.assign({**yearly.data_vars, **numbers}).assign_coords(in_region=region)
-    maps: xr.Dataset = _wrapped(description.attach(placed(whole)))
+    whole = file.assign({**yearly.data_vars, **numbers})
+    maps: xr.Dataset = _wrapped(replace(description, cells=domain.cells).attach(placed(whole)))
     maps.set_close(file.close)
     return maps

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,9 +16,10 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import UsageError
 from lakeice_xr.record.selection import Selection, on_days
-from lakeice_xr.record.states import UNDECIDED, Ice, IceReader, fingerprint
-from lakeice_xr.record.vectors import objects
+from lakeice_xr.record.states import Ice, IceReader, fingerprint
+from lakeice_xr.record.vectors import daily_column, objects
 from lakeice_xr.science.calendar import Days, mapped_days, year_days, years_of
+from lakeice_xr.science.scores import ice_and_water
 from lakeice_xr.sensors import SENSORS
 from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.job import Job, Step
@@ -29,6 +31,15 @@ from lakeice_xr.store.locks import Locks
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.text import counted
 from lakeice_xr.variables import ESTIMATES, LEVELS, VARIABLES
+
+#: A year in which no pixel has one of these is not worth storing.
+_ANSWERS = (
+    codes.ICE,
+    codes.WATER,
+    codes.ICE_ALL_YEAR,
+    codes.WATER_ALL_YEAR,
+    codes.NOT_RETRIEVABLE,
+)
 
 
 @dataclass(frozen=True)
@@ -65,8 +76,8 @@ class Writing(Stage):
             if lost := self._would_lose(year):
                 raise UsageError(
                     f"A calendar year is replaced whole, and {self.folder.path} has {lost} of "
-                    f"{year} that the Dataset lacks. Choose a new folder, or first join the two, "
-                    "as with new.combine_first(li.open_record(folder)[['ice']])."
+                    f"{year} that the Dataset lacks. Choose a new folder, or write a Dataset that "
+                    "has all of them."
                 )
 
     def _would_lose(self, year: int) -> str:
@@ -90,16 +101,14 @@ class Writing(Stage):
     def _job(self) -> Job:
         selection, cells = self._selection, self.context.domain.cells
         daily = {name: selection.vectors(name, cells, lazy=True) for name in self._reader.signs}
-        daily["sensor"] = selection.daily("sensor", "")
-        if "has_map" in selection.dataset.variables:
-            daily["has_map"] = selection.has_map
+        daily |= {"sensor": selection.sensors, "has_map": selection.has_map}
         years = da.concatenate([self._lazily_staged(year, daily) for year in self.work.years])
         return Job(years.to_delayed().ravel().tolist(), self._take)
 
     def _lazily_staged(self, year: int, daily: dict[str, Any]) -> da.Array:
         selection, years = self._selection, self.work.years
         steps = selection.steps_around(year_days(year))
-        arrays = {name: _one_block(da.asarray(one[steps])) for name, one in daily.items()}
+        arrays = {name: _one_block(one[steps]) for name, one in daily.items()}
         for name in LEVELS if self._is_ours else ():
             of_year = Selection(selection.dataset[[name]].sel(year=year))
             arrays[name] = of_year.vectors(name, self.context.domain.cells)
@@ -108,6 +117,7 @@ class Writing(Stage):
             names=list(arrays),
             days=selection.days[steps],
             year=year,
+            known=selection.description.mapped,
             goes_on=(year - 1 in years, year + 1 in years),
             max_outage=selection.description.settings.retrieval.max_outage_days,
             reader=self._reader,
@@ -121,14 +131,16 @@ class Writing(Stage):
         self._staged = {year: one for year, one in staged if one.parts}
         if not self._staged:
             raise UsageError("The Dataset has no ice or open water at any lake pixel on any day.")
+        texts = [text for one in self._staged.values() for text in one.ice.warnings]
         for name in ESTIMATES:
             years = [y for y, one in self._staged.items() if name not in one.ice.estimates]
             if years and name in self._reader.signs:
-                self.work.warnings.append(
-                    f"{name} of {describe_years(years)} was left out, since it has gaps or belongs "
-                    "to other ice states than the Dataset now has."
+                texts.append(
+                    f"{name} of {describe_years(years)} is not stored, since it belongs to other "
+                    "ice states than the Dataset now has, or to only a part of the year."
                 )
-        self.work.warnings += [UNDECIDED] * any(one.ice.undecided for one in self._staged.values())
+        for text in dict.fromkeys(texts):
+            warnings.warn(text, stacklevel=6)
         if kept := sorted(set(self.folder.years("ice")) - set(self._staged)):
             self.work.notes.append(f"The folder keeps its earlier ice of {describe_years(kept)}.")
 
@@ -155,11 +167,11 @@ class Writing(Stage):
         return f"Stored the ice of {describe_years(years)}{whose}."
 
 
-def _one_block(daily: da.Array) -> da.Array:
+def _one_block(daily: Any) -> da.Array:
     """Half floats hold every code, and the estimates more finely than they are stored."""
     if daily.ndim == 1:
-        return daily.rechunk(-1)[:, None]  # type: ignore[no-any-return]
-    return daily.rechunk((BLOCK_DAYS, -1), method="tasks").astype("f2").rechunk(-1)  # type: ignore[no-any-return]
+        return daily_column(daily)
+    return da.asarray(daily).rechunk((BLOCK_DAYS, -1), method="tasks").astype("f2").rechunk(-1)  # type: ignore[no-any-return]
 
 
 def _stage_year(
@@ -167,23 +179,36 @@ def _stage_year(
     names: list[str],
     days: Days,
     year: int,
+    known: Days | None,
     goes_on: tuple[bool, bool],
     max_outage: int,
     reader: IceReader,
     staging: Path,
     domain_path: Path,
 ) -> _Staged:
-    """`goes_on` tells whether the Dataset has the year before, and the year after."""
+    """Stage a year. `known` days had a map in the record that the Dataset was opened from.
+
+    `goes_on` tells whether the Dataset has the year before, and the year after.
+    """
     given, whole = dict(zip(names, arrays, strict=True)), year_days(year)
     values = {name: on_days(given[name], days, whole) for name in reader.signs}
-    said = np.isin(whole, days[given["has_map"][:, 0]] if "has_map" in given else days)
-    ice = reader.read(values, whole, said)
-    stated = (ice.states >= 0) & ~np.isin(ice.states, (codes.NOT_RETRIEVED, codes.NO_OBSERVATION))
-    observed, mapped = stated.any(1) & ice.mapped, ice.mapped
-    if "has_map" not in given:  # as in a run, a long outage has no maps
-        mapped = mapped & mapped_days(np.r_[goes_on[0], observed, goes_on[1]], max_outage)[1:-1]
+    said = np.isin(whole, days[given["has_map"][:, 0]])
+    ice, named = reader.read(values, whole, said), days[given["sensor"][:, 0] != ""]
+    # Codes of a whole year also fill its other days, so they count only if no sensor is named.
+    seen = (
+        ice_and_water(ice.states)
+        if not named.size
+        else (ice.states == codes.ICE, ice.states == codes.WATER)
+    )
+    stated = (seen[0] | seen[1]).any(1) & ice.mapped
+    # As in a run, a long outage has no maps, nor have the days before and after the record.
+    observed = np.r_[goes_on[0], stated | np.isin(whole, named), goes_on[1]]
+    mapped = mapped_days(observed, max_outage)[1:-1] | np.isin(
+        whole, whole[:0] if known is None else known
+    )
+    mapped &= ice.mapped
     light = ice._replace(states=ice.states[:0].copy(), estimates=dict.fromkeys(ice.estimates, said))
-    if not observed.any():
+    if not (mapped & np.isin(ice.states, _ANSWERS).any(1)).any():
         return _Staged([], {}, light)
 
     states = np.where(ice.states < 0, codes.NOT_RETRIEVED, ice.states).astype(np.uint8)
@@ -197,10 +222,10 @@ def _stage_year(
         )
     if levels := {name: given[name][0] for name in LEVELS if name in given}:
         parts.append(stage_levels(staging, levels, cells))
-    named = zip(days.astype(str).tolist(), given["sensor"].flat, strict=True)
+    of_days = zip(days.astype(str).tolist(), given["sensor"].flat, strict=True)
     sensors = {
         day: str(name) if name in SENSORS else "OTHER"
-        for day, name in named
-        if isinstance(name, str) and name and np.datetime64(day) in whole[mapped]
+        for day, name in of_days
+        if name and np.datetime64(day) in whole[mapped]
     }
     return _Staged(parts, sensors, light)

@@ -23,7 +23,7 @@ from lakeice_xr.viz import history
 from lakeice_xr.viz.diagnosis import describe_pixel, diagnosis_axes, draw_diagnosis
 from lakeice_xr.viz.frame import Frame
 from lakeice_xr.viz.maps import QUANTITIES, LakeMap, Look, draw_values, painter
-from lakeice_xr.viz.style import format_day, season_ticks, set_heading, spell_ice_year
+from lakeice_xr.viz.style import CLASSES, format_day, season_ticks, set_heading, spell_ice_year
 
 _ICE = ("ice_state", "ice")
 DATES = {
@@ -60,6 +60,10 @@ def plot_map(
         when = [spell_ice_year(int(array["ice_year"]))] if "ice_year" in array.coords else []
     else:
         raise UsageError(f"{variable!r} has no time, so leave out the date.")
+    if array.dtype == bool:  # it has the name of what was compared, and is not that
+        variable, look = "", look._replace(label=look.label or "True (1) or false (0)")
+    elif variable == "ice_state" and not np.isin(values[np.isfinite(values)], [*CLASSES]).all():
+        variable = ""
     if variable == "ice_state":  # NaN is what the user has masked
         if np.isnan(values).all():
             raise UsageError(

@@ -195,7 +195,7 @@ def test_changed_values_are_what_is_answered(ice):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda ds: ds.drop_attrs().drop_encoding(), "lost the attributes of its coordinate"),
+        (lambda ds: ds.assign(ice_state=ds.ice_state == 0), "Name it 'ice' instead"),
         (lambda ds: ds.assign(ice_state=ds.ice_state + 0.5), "not one of its codes"),
         (lambda ds: ds.assign(ice_state=ds.ice_state.max("time")), "has the dimensions"),
         (lambda ds: ds.assign_coords(x=ds.x / 1000), "no longer the grid's cell centres"),

@@ -50,7 +50,7 @@ def test_each_of_two_joined_records_answers_for_its_own_days(both, order):
     found = li.phenology(joined).lakes.query("lake_id == 1 and ice_year == 2009").iloc[0]
     # By the refined rules the shore pixel counts too, and that freezes ten days early.
     assert found["freeze_onset"] == FREEZE + (-10 if order == 1 else 5) * DAY
-    assert found["simulated"]
+    assert found["simulated"] == (order == 1)
 
 
 def test_a_later_record_answers_for_years_that_the_first_never_had(both, tmp_path):
@@ -64,6 +64,8 @@ def test_two_regions_join(both, tmp_path):
     lakes = [li.open_record(out, lake)[["ice"]] for lake in (1, 2)]
     merged = xr.merge(lakes, join="outer", compat="no_conflicts")
     assert merged.lakeice.ice_fraction().sel(time="2009-01-15").values.tolist() == [1, 0.5]
+    for joined in (lakes[0].combine_first(lakes[1]), lakes[1].compute().combine_first(lakes[0])):
+        assert joined.lakeice.ice_fraction().lake_id.values.tolist() == [1, 2]
     halves = [lakes[0].sel(time="2008"), lakes[1].sel(time="2009")]
     joined = xr.concat(halves, "time", join="outer", coords="different", compat="equals")
     assert joined.lakeice.ice_fraction().lake_id.values.tolist() == [1, 2]
@@ -107,7 +109,11 @@ def test_nothing_but_a_diagnosis_opens_the_folder_again(out, monkeypatch):
     lake = li.open_record(out, "Ladoga", years="2003-2004").load()
     stored = li.phenology(out)
     expected = stored.lakes.query("lake_name == 'Lake Ladoga' and ice_year == 2004")
-    dated = stored.pixels.sel(ice_year=2004, x=lake.x, y=lake.y).where(lake.in_region == 1).load()
+    dated = (
+        stored.pixels.sel(ice_year=2004, x=lake.x, y=lake.y)
+        .where(lake.lake_id == lake.attrs["selected_lake_id"])
+        .load()
+    )
     monkeypatch.setattr(Folder, "marker", lambda _: pytest.fail("it opened the folder"))
     found = li.phenology(lake)  # with the folder's own onset_percent
     assert found.lakes.query("ice_year == 2004").values.tolist() == expected.values.tolist()
@@ -122,8 +128,13 @@ CHANGES = {
     "from ice": lambda ds, mine: ds.assign(ice=ds.ice * 0 + mine.variable),
     "then masked": lambda ds, mine: ds.assign(ice=mine).where(ds.water_percent > 0),
     "without the states": lambda ds, mine: ds.assign(ice=mine).drop_vars("ice_state"),
+    "copied into": lambda ds, mine: ds.assign(
+        ice=(1.0 * ds.ice).copy(data=mine.transpose("time", "y", "x"))
+    ),
     "alone": lambda ds, mine: mine.to_dataset(name="ice"),
-    "by xr.where": lambda ds, mine: xr.where(mine == 1, 1.0, 0.0).to_dataset(name="ice"),
+    "by xr.where": lambda ds, mine: (
+        xr.where(mine == 1, 1, 0).where(mine.notnull()).to_dataset(name="ice")
+    ),
 }
 
 
@@ -131,10 +142,58 @@ CHANGES = {
 @pytest.mark.parametrize("which", [0, 1], ids=["plain", "refined"])
 def test_ice_of_ones_own_is_what_is_answered(both, which, change):
     record = both[which]
-    mine = (record.time.dt.month == 5) + 0.0 * record.in_region
+    mine = (record.time.dt.month == 5) + 0.0 * record.lake_id.where(record.lake_id > 0)
     changed = CHANGES[change](record, mine.drop_attrs(deep=False))
     assert [cover(changed, day) for day in ("2009-01-15", "2009-05-15")] == [0, 1]
     assert li.phenology(changed).lakes["ice_cover_days"].tolist() == [31] * 6
+
+
+def test_the_probability_tells_which_was_changed_where_nothing_else_does(both):
+    record = both[1].compute()
+    for name in ("ice", "ice_state"):
+        later = record.assign({name: record[name].shift(time=10, fill_value=name == "ice_state")})
+        assert cover(later, FREEZE + 9 * DAY) < 0.2 and cover(later, FREEZE + 10 * DAY) == 1
+
+
+def test_a_changed_concentration_counts_even_with_a_blank_day(both):
+    record = both[1]
+    later = record.ice_concentration.shift(time=10)
+    assert cover(record.assign(ice_concentration=later), FREEZE - 5 * DAY) == 0
+    mine = (
+        (record.ice > 0).where(record.ice.notnull()).drop_attrs(deep=False).to_dataset(name="ice")
+    )
+    with pytest.warns(UserWarning, match="disagrees with the ice states, and is used"):
+        half = cover(mine.assign(ice_concentration=record.ice_concentration / 4), "2009-01-15")
+    assert half == pytest.approx(0.2)
+
+
+def test_a_pond_in_a_lakes_box_can_be_merged_in(out):
+    lake = li.open_record(out, "Ladoga", years=2004)[["ice"]]
+    ids = set(np.unique(lake.lake_id).tolist()) - {0, lake.attrs["selected_lake_id"]}
+    pond = li.open_record(out, min(ids), years=2004)[["ice"]].reindex_like(lake)
+    merged = lake.combine_first(pond)
+    assert merged.ice.count() > lake.ice.count()
+    assert set(li.phenology(merged).lakes["lake_id"]) == {min(ids), lake.attrs["selected_lake_id"]}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda ice: xr.where(ice > 0, 1, 0).where(ice.notnull()),
+        lambda ice: ice.reset_coords(drop=True),
+        lambda ice: ice.combine_first(ice.shift(x=1)),
+        lambda ice: xr.apply_ufunc(np.abs, ice, keep_attrs=False),
+    ],
+)
+def test_the_description_outlasts_what_drops_attributes_and_coordinates(both, change):
+    found = li.phenology(change(both[0].ice.compute()).to_dataset(name="ice")).lakes
+    assert found["simulated"].all() and found["lake_name"][0] == "Alpha"
+
+
+def test_a_lost_description_is_missed_aloud(out):
+    lake = li.open_record(out, "Ladoga", years=2004).drop_attrs().drop_encoding()
+    with pytest.warns(UserWarning, match="lost the attributes of its coordinate x"):
+        assert lake.lakeice.ice_fraction("Ladoga").max() == 1
 
 
 def test_masking_ice_alone_counts(both):
@@ -163,9 +222,11 @@ def test_a_lake_can_be_split_and_its_water_changed(both):
 
 def test_a_file_that_an_earlier_release_saved_still_answers(out):
     now = li.open_record(out, "Ladoga", years="2005-2006")
-    then = now.drop_vars(["in_region", "has_map", "is_simulated"]).drop_encoding()
+    then = now.drop_attrs().drop_encoding()
     then.attrs = {"output_folder": str(out), "selected_lake_id": now.attrs["selected_lake_id"]}
-    xr.testing.assert_identical(then.lakeice.ice_fraction(), now.lakeice.ice_fraction())
+    xr.testing.assert_equal(then.lakeice.ice_fraction(), now.lakeice.ice_fraction())
+    joined = xr.concat([then, li.open_record(out, "Ladoga", years=2007)], "time")
+    assert joined.lakeice.ice_fraction().sel(time="2007-02-01") == 1
     assert then.lakeice.diagnose(**MIDDLE).identical(now.lakeice.diagnose(**MIDDLE))
 
 

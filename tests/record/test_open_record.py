@@ -58,9 +58,7 @@ def test_a_lake_is_that_of_the_two_cubes(out, ice, cube):
     assert record.attrs["method"] == "classic" and "year" not in record.coords
     for name, whole in (("ice_state", ice), ("tb", cube)):
         expected = whole.sel(time="2004").lakeice.lake("Ladoga")[name]
-        xr.testing.assert_equal(
-            record[name].drop_vars(set(record.coords) - set(whole.coords)), expected
-        )
+        xr.testing.assert_equal(record[name].drop_vars(["lat", "lon"]), expected)
     steps = record.lakeice.diagnose(60.8, 31.5).sel(time="2004")
     np.testing.assert_array_equal(steps.ice_state, record.lakeice.at(60.8, 31.5).ice_state)
 

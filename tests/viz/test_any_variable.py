@@ -27,7 +27,11 @@ def test_each_pixel_gets_the_colour_of_its_own_value(lake):
     image = ax.images[1].get_array().reshape(-1, 4)
     for value in (0, 1):
         painted = (image == colormaps["gray"](float(value))).all(1).sum()
-        assert painted == ((north == value) & (lake.in_region == 1)).sum() > 100
+        assert (
+            painted
+            == ((north == value) & (lake.lake_id == lake.attrs["selected_lake_id"])).sum()
+            > 100
+        )
     assert "SIMULATED" in map(Text.get_text, ax.findobj(Text))
 
 
@@ -53,6 +57,12 @@ def test_the_label_and_the_scale_fit_what_was_computed(lake):
 def test_the_default_is_the_ice_that_the_user_gave(lake):
     assert not lake.lakeice.plot_map("2004-02-01").child_axes
     assert bar(lake.assign(ice=1 - lake.ice).lakeice.plot_map("2004-02-01"))[0] == "Ice"
+
+
+def test_what_is_made_from_the_codes_is_not_drawn_as_codes(lake):
+    frozen = lake.ice_state == 0
+    assert bar(frozen.lakeice.plot_map("2004-02-01"))[0] == "True (1) or false (0)"
+    assert bar(frozen.sum("time").lakeice.plot_map())[1][1] > 100
 
 
 def test_an_array_from_elsewhere_needs_only_x_and_y(lake):

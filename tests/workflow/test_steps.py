@@ -41,16 +41,10 @@ def reads(monkeypatch):
     return days
 
 
-def assert_same_values(found, expected):
-    """The scene's run was not told that it is simulated."""
-    ignored = ["is_simulated", *set(expected.coords) - set(found.coords)]
-    xr.testing.assert_equal(*(one.drop_vars(ignored, errors="ignore") for one in (found, expected)))
-
-
 def test_the_steps_give_what_a_run_stores(cube, clean):
     record, ice = li.open_record(clean), li.retrieve(cube).compute()
-    assert_same_values(cube.compute(), record.drop_vars(ICE))
-    assert_same_values(ice[ICE], record[ICE])
+    xr.testing.assert_equal(cube.compute(), record.drop_vars(ICE))
+    xr.testing.assert_equal(ice[ICE], record[ICE])
     levels = li.open_ice(clean)[list(LEVELS)].sel(x=ice.x, y=ice.y)
     xr.testing.assert_equal(ice[list(LEVELS)].drop_vars(["lat", "lon"]), levels)
     pixel = ice.lakeice.at(LAT, LON).ice.to_series()
@@ -127,17 +121,17 @@ def test_sensors_outages_and_years_are_as_in_a_run(source, tmp_path):
     for stage in ("grid", "retrieve"):
         li.run(source, tmp_path / "out", stage=stage, quiet=True, **options)
     ice = li.retrieve(li.grid_swaths(source, **options)).compute()
-    assert_same_values(ice[ICE], li.open_record(tmp_path / "out")[ICE])
+    xr.testing.assert_equal(ice[ICE], li.open_record(tmp_path / "out")[ICE])
     assert ice.sensor.sel(time=["2014-01-31", "2014-02-01"]).values.tolist() == [
         "AMSR2",
         "SSMIS-F17",
     ]
-    assert not ice.has_map.sel(time="2014-04").any() and 2015 not in ice.time.dt.year
+    assert ice.ice_probability.sel(time="2014-04").isnull().all() and 2015 not in ice.time.dt.year
 
     one = li.grid_swaths(source, years=2014, **options)
     assert str(one.time.values[0]).startswith("2013-12-01") and one.time.dt.year.max() == 2014
     found = li.retrieve(one)[ICE].compute()
-    assert_same_values(found, ice[ICE].sel(time=found.time))
+    xr.testing.assert_equal(found, ice[ICE].sel(time=found.time))
     assert set(found.time.dt.year.values) == {2014}
 
 
@@ -154,6 +148,10 @@ def test_an_opened_record_is_retrieved_as_it_was_and_as_it_is_changed(clean, mon
     blanked = record.assign(tb=record.tb.where(record.time.dt.day != 9))
     state = li.retrieve(blanked).lakeice.at(LAT, LON).ice_state.compute()
     assert state.time[state == codes.NO_OBSERVATION].dt.day.values.tolist() == [9, 9]
+    dark = li.retrieve(record.assign(tb=record.tb * 0 + 140)).lakeice.at(LAT, LON)
+    assert dark.ice.values.tolist() == [0] * 62
+    padded = record.drop_isel(time=[5]).reindex(time=record.time)
+    assert li.retrieve(padded).lakeice.at(LAT, LON).ice.count() == 61
     unmixed = li.retrieve(record.drop_vars("tb_lake")).lakeice.at(LAT, LON)
     assert unmixed.ice.sum() == 33 and "ice_probability" in unmixed
 
@@ -194,9 +192,9 @@ def test_a_damaged_granule_is_skipped_aloud_and_a_lost_one_is_an_error(source):
 
 
 def test_the_granules_say_that_they_are_simulated_unless_the_settings_do(cube, clean):
-    assert cube.is_simulated.all() and "simulated" in li.retrieve(cube).attrs["title"]
+    assert "simulated" in li.retrieve(cube).attrs["title"]
     told = li.grid_swaths(clean.parent / "in", bbox=BBOX, settings={"input.simulated": False})
-    assert not told.is_simulated.any()
+    assert "simulated" not in li.retrieve(told).attrs["title"]
 
 
 def test_bad_arguments_are_named(cube, clean, tmp_path):

@@ -83,8 +83,8 @@ def test_the_report_names_the_input_product(record, tmp_path, cli):
 def test_estimates_of_other_states_are_left_out(record, tmp_path, name):
     mine = frozen_from(record, "2013-12-20").ice.shift(time=15, fill_value=0) + 0 * record.tb
     changed = record.assign({name: mine if name == "ice" else 1 - mine})
-    summary = li.write_record(changed, tmp_path, **SMALL)
-    assert "ice_concentration of 2013-2014 was left out" in str(summary)
+    with pytest.warns(UserWarning, match="of 2013-2014 is not stored"):
+        li.write_record(changed, tmp_path, **SMALL)
     assert list(li.open_record(tmp_path)) == ["ice", "ice_state"]
     found = li.phenology(tmp_path)
     assert found.lakes["freeze_onset"].tolist() == [pd.Timestamp("2014-01-04")]
@@ -112,6 +112,15 @@ def test_a_concentration_of_ones_own_gives_the_cover(record, tmp_path):
         np.testing.assert_allclose(cover, [0] * 34 + [0.2] * 28, atol=1e-6)
 
 
+def test_a_blank_day_does_not_cost_the_concentration(record, tmp_path):
+    mine = frozen_from(record, "2014-01-04").drop_attrs(deep=False)
+    share = (0.6 * mine.ice).where(mine.time != np.datetime64("2014-01-20"))
+    padded = mine.assign(ice_concentration=share).reindex(time=scene.days("2013-11-29"))
+    li.write_record(padded, tmp_path, **SMALL)
+    cover = li.phenology(tmp_path).ice_fraction("Great Bear")
+    np.testing.assert_allclose(cover.dropna("time"), [0] * 34 + [0.6] * 27, atol=1e-6)
+
+
 def test_unknown_days_and_pixels_get_their_codes(tmp_path):
     days = pd.date_range("2009-12-20", "2010-06-30")
     values = np.ones((days.size, 1, 2))
@@ -120,11 +129,11 @@ def test_unknown_days_and_pixels_get_their_codes(tmp_path):
     li.write_record(
         xr.Dataset({"ice": (("time", "y", "x"), values)}, {"time": days} | grid), tmp_path, **SMALL
     )
-    found = li.open_record(tmp_path).sel(grid).squeeze()
-    assert found.time[0] == days[2] and not found.is_simulated.any()
+    found = li.open_ice(tmp_path).sel(grid).squeeze()
+    assert found.time[0] == days[2] and "simulated" not in found.attrs["title"]
     assert found.ice_state[8:13, 0].values.tolist() == [0, 4, 4, 4, 0]
     assert (found.ice_state[:, 1] == codes.NOT_RETRIEVED).all()
-    assert len(list(tmp_path.glob("geotiff/*/*.tif"))) == found.has_map.sum() == days.size - 92
+    assert len(list(tmp_path.glob("geotiff/*/*.tif"))) == days.size - 92
 
 
 def test_a_mask_of_ones_own_travels_through_a_saved_file(tmp_path):
@@ -173,7 +182,7 @@ def test_a_record_can_be_replaced_by_a_change_of_itself(record, tmp_path):
     assert li.open_record(tmp_path).lakeice.at(LAT, LON).ice.sum() == 3
 
 
-def test_days_are_added_as_the_refusal_advises(record, tmp_path):
+def test_days_can_be_added_to_a_year(record, tmp_path):
     mine = frozen_from(record, "2014-01-04")
     li.write_record(mine.isel(time=slice(40)), tmp_path, **SMALL)
     joined = mine.isel(time=slice(40, None)).combine_first(li.open_record(tmp_path)[["ice"]])

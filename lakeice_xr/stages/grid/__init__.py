@@ -219,7 +219,7 @@ class Grid(Stage):
 
     def judge(self, year: int) -> Verdict:
         if not self.context.grids:
-            return Verdict("none", "imported" if self.context.imported else "borrowed")
+            return Verdict("none", "written or imported" if self.context.imported else "borrowed")
         plan = self._plan(year)
         if self._searches and not plan.stored.change:
             days, sources = [d for d in plan.scope if d not in plan.days], plan.stored.sources

@@ -16,7 +16,7 @@ from lakeice_xr.errors import GranuleError, LakeIceError, UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.readers.reading import is_simulated
 from lakeice_xr.record.description import Description, Made
-from lakeice_xr.record.layout import daily_flag, lake_dataset, on_grid, tight_box, with_positions
+from lakeice_xr.record.layout import lake_dataset, on_grid, tight_box, with_positions
 from lakeice_xr.record.vectors import objects, scatter, uniform
 from lakeice_xr.science.calendar import Days, year_days, years_of
 from lakeice_xr.sensors import SENSORS
@@ -28,6 +28,7 @@ from lakeice_xr.store.window import context_days
 from lakeice_xr.variables import VARIABLES
 
 _NAME = np.array(SENSORS).dtype
+_MARGIN = {"long_name": "1 on a day that is only there for the sake of another year"}
 
 
 def lazy_cube(catalog: Catalog, domain: Domain, settings: Settings, strict: bool) -> xr.Dataset:
@@ -48,11 +49,11 @@ def lazy_cube(catalog: Catalog, domain: Domain, settings: Settings, strict: bool
         variables[name] = on_grid(name, ("time", "y", "x"), maps)
     sensors = gridded.map_blocks(_sensor, drop_axis=1, meta=np.empty(0, _NAME))
     made = _made(catalog, days, settings)
-    about = Description(domain.mask, _is_simulated(catalog, settings), settings, made)
-    cube = lake_dataset("tb", variables, days, sensors, domain.cells, box, about)
+    about = Description(domain.mask, _is_simulated(catalog, settings), settings, made, domain.cells)
+    cube = lake_dataset("tb", variables, days, sensors, box, about)
     if settings.years is not None:
         is_margin = ~np.isin(years_of(days), parse_years(settings.years))
-        cube = cube.assign_coords(is_margin=daily_flag("is_margin", is_margin))
+        cube = cube.assign_coords(is_margin=("time", is_margin.astype("i1"), _MARGIN))
     return with_positions(cube, box)
 
 
@@ -78,7 +79,7 @@ def _made(catalog: Catalog, days: Days, settings: Settings) -> dict[int, Made]:
         granules = (granule for own in catalog.on(day).values() for granule in own.values())
         formats.setdefault(int(day[:4]), set()).update(granule.format for granule in granules)
     return {
-        year: Made(made_with=made_with, inputs=sorted(some), refined=False)
+        year: Made(made_with=made_with, inputs=sorted(some), refined=False, estimates=[])
         for year, some in formats.items()
     }
 

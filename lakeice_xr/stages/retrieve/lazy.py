@@ -15,11 +15,11 @@ import xarray as xr
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import UsageError
 from lakeice_xr.record.description import Made
-from lakeice_xr.record.layout import daily_flag, on_grid
+from lakeice_xr.record.layout import on_grid, signs_of_origin
 from lakeice_xr.record.placing import placed
 from lakeice_xr.record.selection import Selection, on_days
 from lakeice_xr.record.states import fingerprint
-from lakeice_xr.record.vectors import objects, scatter, uniform
+from lakeice_xr.record.vectors import daily_column, objects, scatter, uniform
 from lakeice_xr.science.calendar import Days, mapped_days, year_days, years_of
 from lakeice_xr.science.retrieval import require_kelvin
 from lakeice_xr.science.scores import ice_of
@@ -31,6 +31,9 @@ from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.schema import global_attrs
 from lakeice_xr.store.window import context_days
 from lakeice_xr.variables import ESTIMATES, LEVELS, MIXTURE, VARIABLES
+
+#: The lake's Tb, where the user has changed what it follows from.
+_OLD_LAKE = "old tb_lake"
 
 
 def lazy_ice(cube: xr.Dataset, settings: RetrievalSettings | None) -> xr.Dataset:
@@ -48,7 +51,13 @@ def lazy_ice(cube: xr.Dataset, settings: RetrievalSettings | None) -> xr.Dataset
         settings = settings.model_copy(update={"method": "classic"})
     names = [n for n in ("tb", *MIXTURE * (settings.method == "refined")) if n in cube]
     require_kelvin(str(cube["tb"].attrs.get("units", "K")))
-    tb = {name: da.asarray(selection.vectors(name, domain.cells, lazy=True)) for name in names}
+    signs = {name: signs_of_origin(name, cube.variables[name]) for name in names}
+    if "footprint_water" in signs and signs.get("tb_lake", 0) > min(signs.values()):
+        names = [name if name != "tb_lake" else _OLD_LAKE for name in names]
+    tb = {
+        name: da.asarray(selection.vectors(name.removeprefix("old "), domain.cells, lazy=True))
+        for name in names
+    }
 
     own = selection.without_margins()
     years = np.unique(years_of(own.days)).tolist()
@@ -61,8 +70,9 @@ def lazy_ice(cube: xr.Dataset, settings: RetrievalSettings | None) -> xr.Dataset
     ice = ice.assign_coords(year=years)
 
     made = {year: _made(about.years.get(year), settings) for year in years}
-    about = replace(about, years=made, retrieved=fingerprint(ice), folder=None)
-    about = replace(about, settings=about.settings.model_copy(update={"retrieval": settings}))
+    about = replace(about, years=made, cells=domain.cells, mapped=None, folder=None)
+    used = about.settings.model_copy(update={"retrieval": settings})
+    about = replace(about, settings=used, retrieved=fingerprint(ice))
     attrs = cube.attrs | global_attrs("ice", selection.simulated)
     return about.attach(ice.assign_attrs(attrs, method=settings.method))
 
@@ -80,10 +90,10 @@ def _year(
     year: int,
     settings: RetrievalSettings,
 ) -> dict[str, da.Array]:
-    """Return a year's variables (step, pixel), and ``has_map`` (day, 1)."""
+    """Return a year's variables (step, pixel)."""
     steps = selection.steps_around(context_days(year, settings))
     days, chunks = selection.days[steps], (-1, tasks.PIXEL_CHUNK)
-    sensors = da.asarray(selection.daily("sensor", None))[steps].rechunk(-1)[:, None]
+    sensors = daily_column(selection.sensors[steps])
     window = {name: one[steps].rechunk(chunks, method="tasks") for name, one in tb.items()}
     found = objects(
         partial(_retrieve, names=list(window), days=days, year=year, settings=settings),
@@ -103,7 +113,7 @@ def _year(
         return da.map_blocks(_unpack, found, has_map, name, chunks=shape, meta=meta)  # type: ignore[no-any-return]
 
     names = ("ice", "ice_state", *ESTIMATES * (settings.method == "refined"), *LEVELS)
-    return {name: variable(name) for name in names} | {"has_map": has_map}
+    return {name: variable(name) for name in names}
 
 
 def _retrieve(
@@ -123,6 +133,8 @@ def _retrieve(
         land = tb.get("tb_land", np.full_like(tb["tb"], np.nan))
         share = tb.get("footprint_water", np.ones_like(land))
         lake = tb["tb_lake"] if "tb_lake" in tb else lake_tb(tb["tb"], share, land)
+        if _OLD_LAKE in tb:  # it still tells where the lake cannot be seen
+            lake = np.where(np.isnan(tb[_OLD_LAKE]), np.nan, lake_tb(tb["tb"], share, land, 0))
         mixture = zip(MIXTURE, (lake, land, share), strict=True)
         tb = {name: np.where(seen, own, np.float32(np.nan)) for name, own in mixture}
     named = pd.Series(_names(sensors, np.isfinite(values[0]).any(1)), days)
@@ -132,7 +144,7 @@ def _retrieve(
 
 def _names(sensors: Array, has_values: Any) -> Array:
     """Return each day's sensor. A day that has values but names none gets that of another day."""
-    names = pd.Series([name if isinstance(name, str) and name else None for name in sensors.flat])
+    names = pd.Series([name or None for name in sensors.flat])
     nearest = names.ffill().bfill().fillna("OTHER")
     return names.fillna(nearest.where(has_values, "")).to_numpy(str)
 
@@ -160,14 +172,13 @@ def _with_maps(
 ) -> xr.Dataset:
     extent = selection.extent
     one_day: dict[str, Any] = {} if "time" in coords.dims else {"time": 0}
-    has_map = daily_flag("has_map", vectors.pop("has_map")[:, 0]).chunk(1).isel(one_day)
     ground = domain.background[np.ix_(extent.rows, extent.cols)]
     blank, maps = uniform(ground.shape), {}
     for name, own in vectors.items():
         data = scatter(own, *extent.places(domain.cells), ground if name == "ice_state" else blank)
         variable = on_grid(name, ("year" if name in LEVELS else "time", "y", "x"), data)
         maps[name] = extent.shaped(variable).isel(one_day, missing_dims="ignore")
-    return placed(coords.assign(maps).assign_coords(has_map=has_map))
+    return placed(coords.assign(maps))
 
 
 def _made(cube: Made | None, settings: RetrievalSettings) -> Made:
@@ -176,4 +187,5 @@ def _made(cube: Made | None, settings: RetrievalSettings) -> Made:
         made_with=gridding | recipe_of(settings),
         inputs=cube["inputs"] if cube else [],
         refined=settings.method == "refined",
+        estimates=list(ESTIMATES * (settings.method == "refined")),
     )
