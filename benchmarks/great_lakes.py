@@ -15,8 +15,8 @@ import pandas as pd
 import lakeice_xr as li
 from benchmarks import scenes
 from benchmarks.scenes import INPUTS, METHODS, WINTER, WORK, Case, markdown, one_thread
+from lakeice_xr.dates.crossings import chart_dates
 from lakeice_xr.dates.ice_year import LAKE_DATES, ice_year_start, season_days
-from lakeice_xr.dates.rules import chart_dates
 from lakeice_xr.settings.phenology import PhenologySettings
 from lakeice_xr.tables import read_ground
 

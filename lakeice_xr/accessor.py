@@ -77,18 +77,22 @@ class LakeIceAccessor:
         holds several. The rules and settings are those of the phenology tables. It follows
         whichever of ``ice`` and ``ice_state`` you have changed.
         """
-        from lakeice_xr.record.cover import selected_fraction
+        return self.ice_cover(lake)["ice_fraction"]
+
+    def ice_cover(self, lake: Lake | Sequence[Lake] | None = None) -> xr.Dataset:
+        """Return `ice_fraction` with its band, ``ice_fraction_low`` and ``ice_fraction_high``."""
+        from lakeice_xr.record.cover import selected_cover
 
         selection = self._selection
         if lake is None or np.ndim(lake) == 0:
-            fraction = selected_fraction(selection, selection.cells(lake))  # type: ignore[arg-type]
-            fraction = fraction.squeeze("lake_id") if fraction.sizes["lake_id"] == 1 else fraction
+            cover = selected_cover(selection, selection.cells(lake))  # type: ignore[arg-type]
+            cover = cover.squeeze("lake_id") if cover.sizes["lake_id"] == 1 else cover
         elif parts := [selection.cells(one) for one in lake]:  # type: ignore[union-attr]
-            fraction = selected_fraction(selection, np.unique(np.concatenate(parts)))
-            fraction = fraction.sel(lake_id=[selection.lake_ids(cells)[0] for cells in parts])
+            cover = selected_cover(selection, np.unique(np.concatenate(parts)))
+            cover = cover.sel(lake_id=[selection.lake_ids(cells)[0] for cells in parts])
         else:
             raise UsageError("The list of lakes is empty.")
-        return fraction if "time" in self._dataset.dims else fraction.squeeze("time")
+        return cover if "time" in self._dataset.dims else cover.squeeze("time")
 
     def diagnose(
         self,

@@ -60,7 +60,7 @@ VARIABLES = {
         ("ice_concentration", "ice", "time", "u1", 255, 0.004, "1",
          "ice concentration: the share of the pixel's water that is ice"),
         ("threshold", "ice", "year", "<f4", np.nan, None, "K",
-         "Tb at or above which the pixel is ice"),
+         "Tb midway between the references. It decides the ice only under the classic method"),
         ("water_reference", "ice", "year", "<f4", np.nan, None, "K", "reference Tb of open water"),
         ("ice_reference", "ice", "year", "<f4", np.nan, None, "K", "reference Tb of ice"),
     )

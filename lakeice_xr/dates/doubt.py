@@ -1,6 +1,8 @@
-"""How well a date is known: its uncertainty in days, and the grounds for doubting it."""
+"""How well a date is known: the sure days on either side, and the grounds for doubting it."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +17,9 @@ BIT = {name: np.int16(1 << place) for place, name in enumerate(DOUBTS)}
 SURE = 0.9
 #: How far from a date a sure day is sought. It spans the longest gap that a date may lie in.
 REACH_DAYS = 61
-#: The months in which a northern lake seldom freezes, and seldom loses its last ice.
-_ODD_MONTHS = {True: (3, 4, 5, 6, 7), False: (10, 11, 12)}
+#: The months in which a northern lake seldom freezes, and seldom loses its last ice. The Great
+#: Lakes often freeze over as late as March.
+_ODD_MONTHS = {True: (4, 5, 6, 7), False: (10, 11, 12)}
 
 
 def sure_states(state: Array, probability: Array | None) -> Array:
@@ -58,16 +61,28 @@ def _seek(
 def _bracket(
     state: Array, sure: Array, place: Array, freezing: bool, brief: int, found: Array
 ) -> None:
-    """Fill `found` (3, series): the uncertainty, whether it is indecisive, and the ice brief."""
+    """Fill `found` (4, series): both sure days, whether it is indecisive, and the ice brief."""
     new = k.ICE if freezing else k.WATER
     for i in range(len(state)):
         if place[i] > 0:
             s, at = state[i], place[i]
             before, old_is_sure, old_run = _seek(s, sure[i], at - 1, -1, new ^ k.ICE, brief)
             after, new_is_sure, new_run = _seek(s, sure[i], at, 1, new, brief)
-            found[0, i] = after - before
-            found[1, i] = not (old_is_sure and new_is_sure)
-            found[2, i] = (new_run if freezing else old_run) <= brief
+            found[0, i], found[1, i] = before, after
+            found[2, i] = not (old_is_sure and new_is_sure)
+            found[3, i] = (new_run if freezing else old_run) <= brief
+
+
+class Judged(NamedTuple):
+    """What is known of one switch per series. Days count from 1 September."""
+
+    earliest: Array
+    """The day after the last sure observation of the old state."""
+    latest: Array
+    """The first sure observation of the new state."""
+    uncertainty: Array
+    """The days between those two observations, or -1 without a date."""
+    doubt: Array
 
 
 def judge(
@@ -79,17 +94,14 @@ def judge(
     days: Days,
     unmapped: Array,
     brief_days: int = BRIEF_DAYS,
-) -> tuple[Array, Array]:
-    """Return the uncertainty (-1 without a date) and the bits of doubt of one switch per series.
-
-    The uncertainty is the number of days from the last sure observation of the old state to the
-    first of the new. `date` is the first day of the new state, and `why` its reason.
-    """
+) -> Judged:
+    """Judge one switch per series. `date` is the new state's first day, and `why` its reason."""
     dated = why == k.DATED
     place = np.where(dated, date + k.LEAD, 0).astype(np.int64)
-    found = np.zeros((3, len(state)), np.int16)
+    found = np.zeros((4, len(state)), np.int16)
     _bracket(state, sure, place, freezing, brief_days, found)
-    width, indecisive, brief = found
+    before, after, indecisive, brief = found
+    width = after - before
     month = days.astype("datetime64[M]").astype(int) % 12 + 1
     doubts = {
         "uncertain": width > WIDE_DAYS,
@@ -99,7 +111,8 @@ def judge(
         "record_edge": (unmapped.take(place - BRIEF_DAYS, mode="clip") == k.BEFORE_RECORD)
         | (unmapped.take(place + BRIEF_DAYS, mode="clip") == k.AFTER_RECORD),
     }
-    return np.where(dated, width, -1).astype(np.int8), bits(doubts) * dated
+    uncertainty = np.where(dated, width, -1).astype(np.int8)
+    return Judged(before + 1 - k.LEAD, after - k.LEAD, uncertainty, bits(doubts) * dated)
 
 
 def bits(doubts: dict[str, Array]) -> Array:

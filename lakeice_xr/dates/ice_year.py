@@ -10,6 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 PIXEL_DATES = ("ice_on", "ice_off", "first_ice", "last_ice")
 LAKE_DATES = ("freeze_onset", "complete_freeze_over", "melt_onset", "water_clear_of_ice")
 DURATIONS = ("ice_cover_days", "complete_cover_days")
+#: The days within each duration on which the cover was past its level.
+ICE_DAYS = ("ice_days", "complete_ice_days")
+#: A lake's daily cover and the edges of its band, with their long names.
+COVER = {
+    "ice_fraction": "lake ice fraction",
+    "ice_fraction_low": "lower bound of the lake ice fraction",
+    "ice_fraction_high": "upper bound of the lake ice fraction",
+}
+#: The ends of a date's interval, as in ``freeze_onset_earliest``.
+ENDS = ("earliest", "latest")
 #: Why a date is missing, by its number. 0 stands for a date that is not.
 REASONS = (
     "dated",
@@ -37,6 +47,8 @@ RESTS_ON = {
     "ice_cover_days": LAKE_DATES[::3],
     "complete_cover_days": LAKE_DATES[1:3],
     "max_cover_percent": LAKE_DATES[::3],
+    "ice_days": LAKE_DATES[::3],
+    "complete_ice_days": LAKE_DATES[1:3],
 }
 #: A date is `uncertain` beyond so many days, and ice `brief` or an edge near within so many.
 WIDE_DAYS, BRIEF_DAYS = 10, 7
@@ -57,6 +69,11 @@ def ice_year_start(year: ArrayLike) -> Any:
 def ice_years_of(days: ArrayLike) -> NDArray[np.int64]:
     """Return each day's ice year."""
     return (np.asarray(days).astype("datetime64[M]").astype(np.int64) + 4) // 12 + 1970
+
+
+def winter_name(year: int) -> str:
+    """Return "2003/04" for the ice year 2004. All that is written for people names a winter so."""
+    return f"{year - 1}/{year % 100:02}"
 
 
 def season_days(year: int) -> NDArray[np.datetime64]:

@@ -6,18 +6,19 @@ Dates are counted in days since 1 September, the first day of the ice year.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.codes import NOT_RETRIEVED, WATER
+from lakeice_xr.dates import adding, bounds
 from lakeice_xr.dates import spells as k
-from lakeice_xr.dates.doubt import SURE, bits, judge, sure_states
+from lakeice_xr.dates.crossings import cover_dates, find_dates, greatest_cover
+from lakeice_xr.dates.doubt import SURE, Judged, bits, judge, sure_states
 from lakeice_xr.dates.ice_year import (
     BRIEF_DAYS,
-    DURATIONS,
+    ENDS,
     ENOUGH_PIXELS,
     LAKE_DATES,
     MISSING,
@@ -30,7 +31,7 @@ from lakeice_xr.dates.ice_year import (
 from lakeice_xr.science.calendar import Days
 from lakeice_xr.settings.phenology import PhenologySettings
 
-#: A lake's cover is unknown while a smaller share of its pixels has a state.
+#: A lake's cover is unknown while a smaller share of its retrievable pixels has a state.
 _MIN_KNOWN = 0.9
 
 
@@ -66,6 +67,7 @@ class Season:
 
     Refined states come with their `probability` of ice and their `concentration`, of the same
     shape. Without a concentration, each pixel counts in a lake's cover as all ice or all water.
+    `coarse` tells that a sensor with a wide footprint saw the winter.
     """
 
     def __init__(
@@ -75,46 +77,60 @@ class Season:
         settings: PhenologySettings,
         probability: Array | None = None,
         concentration: Array | None = None,
+        coarse: bool = False,
     ) -> None:
         if codes.shape[1:] != calendar.unmapped.shape:
             raise ValueError(f"{codes.shape} is not (pixel, {calendar.unmapped.size} days)")
         self.calendar, self.settings, self.refined = calendar, settings, probability is not None
         self.codes = np.ascontiguousarray(codes, np.int16)
         self.probability, self.concentration = probability, concentration
-        self.state, self.usable = self._read(self.codes)
+        self.allowance = bounds.WIDE_FOOTPRINT if coarse else bounds.AMSR
+        if concentration is None:
+            self.allowance = bounds.NONE
+        self.state = self._read(self.codes)
         self.sure = sure_states(self.state, probability)
         self.cover_state = self.state
         """Known on the days on which a pixel was observed for its lake's cover."""
         if concentration is not None:
             # A pixel whose state is in doubt has a concentration all the same.
             undecided = (self.codes == NOT_RETRIEVED) & (concentration >= 0)
-            self.cover_state, self.usable = self._read(np.where(undecided, WATER, self.codes))
+            self.cover_state = self._read(np.where(undecided, WATER, self.codes))
 
-    def _read(self, codes: Array) -> tuple[Array, Array]:
-        """Return the states, and whether each pixel has any before New Year and after."""
-        state, usable = np.empty(codes.shape, np.uint8), np.empty((len(codes), 2), bool)
-        unmapped, max_gap = self.calendar.unmapped, self.settings.max_gap_days
-        k.read_codes(codes, unmapped, max_gap, self.concentration is None, state, usable)
-        return state, usable
+    def _read(self, codes: Array) -> Array:
+        state, max_gap = np.empty(codes.shape, np.uint8), self.settings.max_gap_days
+        k.read_codes(codes, self.calendar.unmapped, max_gap, not self.refined, state)
+        return state
 
-    def pixel_dates(self, water_percent: Array | None = None) -> dict[str, Array]:
+    def pixel_dates(
+        self, water_percent: Array | None = None, pixels_in_lake: Array | None = None
+    ) -> dict[str, Array]:
         """Return each of PIXEL_DATES with its uncertainty, reason and doubt, and the ice days.
 
-        Given their `water_percent`, shore pixels are doubted unless the land was taken out.
+        Given their `water_percent`, shore pixels are doubted unless the land was taken out. Given
+        how many pixels the lake of each has, the dates get their earliest and latest days too.
         """
-        date, _, why, ice_days = _find_dates(self.state, self.settings.max_gap_days, 0)
-        found = {"ice_days": np.where(ice_days < 0, np.int16(MISSING), ice_days)}
+        date, _, why, ice_days = find_dates(self.state, self.settings.max_gap_days, 0)
+        found, ends = {"ice_days": np.where(ice_days < 0, np.int16(MISSING), ice_days)}, {}
         shore = np.zeros(len(self.state), bool)
         if water_percent is not None and not self.refined:
             shore = water_percent < self.settings.min_water_percent
+        if pixels_in_lake is not None:
+            slack = self.allowance.pixel_slack(pixels_in_lake, self.concentration)
         days, unmapped = self.calendar.days, self.calendar.unmapped
         for i, name in enumerate(PIXEL_DATES):
-            width, doubt = judge(self.state, self.sure, date[i], why[i], i % 2 == 0, days, unmapped)
-            found[name] = np.where(why[i], np.int16(MISSING), date[i] - (i == k.AFTER_LAST_ICE))
-            found[f"{name}_uncertainty"] = width
+            judged = judge(self.state, self.sure, date[i], why[i], i % 2 == 0, days, unmapped)
+            shift = int(i == k.AFTER_LAST_ICE)
+            found[name] = np.where(why[i], np.int16(MISSING), date[i] - shift)
+            found[f"{name}_uncertainty"] = judged.uncertainty
             found[f"{name}_reason"] = why[i]
-            found[f"{name}_doubt"] = doubt | bits({"shore": shore & (width > 0)})
-        return found
+            found[f"{name}_doubt"] = judged.doubt | bits({"shore": shore & (why[i] == k.DATED)})
+            if pixels_in_lake is not None:
+                early, late = slack[:2] if i % 2 == 0 else slack[2:]
+                for end, day in zip(
+                    ENDS, (judged.earliest - early, judged.latest + late), strict=True
+                ):
+                    ends[f"{name}_{end}"] = np.where(why[i], np.int16(MISSING), day - shift)
+        return found | ends
 
     def lakes(self, lake_id: ArrayLike, water_percent: ArrayLike) -> Lakes:
         """Group the pixels into lakes."""
@@ -125,58 +141,64 @@ class Lakes:
     """The cover of lakes through one ice year. Vectors follow `ids`, which ascend."""
 
     def __init__(self, season: Season, lake_id: Array, water_percent: Array) -> None:
-        self._season, settings = season, season.settings
+        self._season, settings, state = season, season.settings, season.cover_state
         self.ids, lake, self._given = np.unique(lake_id, return_inverse=True, return_counts=True)
 
         def per_lake(values: ArrayLike) -> Array:
             return np.bincount(lake, values, self.ids.size).astype(np.int64)
 
-        pure = water_percent >= settings.min_water_percent
-        self._retrieved = per_lake(season.usable.any(1))
-        self.shore = per_lake(pure & season.usable.any(1)) == 0
-        used = season.usable & (pure | self.shore[lake] | season.refined)[:, None]
-        # The same pixels serve all winter, lest the cover jump at New Year, unless few can.
-        both = used.all(1)
-        self._seam = 2 * per_lake(both) < np.maximum(*map(per_lake, used.T))
-        used &= (both | self._seam[lake])[:, None]
-        self.pixels_used = per_lake(used.any(1))
+        retrieved, pure = state.min(1) < k.GAP, water_percent >= settings.min_water_percent
+        self.shore = per_lake(pure & retrieved) == 0
+        used = retrieved & (pure | self.shore[lake] | season.refined)
+        self.pixels_used = per_lake(used)
         self.shore &= self.pixels_used > 0
-        weight = used.astype(np.int32)
-        if season.refined:
-            weight *= water_percent.astype(np.int32)[:, None]
+        weight = used * water_percent if season.refined else used
+        weights = np.stack([weight, used, retrieved, np.ones_like(used)]).astype(np.int32)
 
-        unmapped = season.calendar.unmapped
-        side = (np.arange(unmapped.size) >= k.NEW_YEAR).astype(int)
-        whole = np.stack([per_lake(half) for half in weight.T], 1)[:, side]
-        counts, state = np.zeros((6, *whole.shape)), season.cover_state
-        adding = lake, weight, settings.max_gap_days, counts
+        shape = self.ids.size, state.shape[1]
+        absent, changed = np.zeros((4, *shape), np.int32), np.zeros(shape, np.int32)
+        adding.count_absent(state, lake, weights, settings.max_gap_days, absent, changed)
+        totals = np.stack([per_lake(row) for row in weights]).astype(np.int32)[:, :, None]
+        present, self._used, self._retrieved, _ = totals - absent
+        self._changed = 100 * changed / np.maximum(totals[0], 1)
+
+        counts = np.zeros((6, *shape))
+        common = lake, weights[0], settings.max_gap_days, counts
         if season.concentration is None:
-            k.count_cover(state, season.sure, *adding)
+            adding.count_cover(state, season.sure, *common)
         else:
             estimates = season.concentration, season.probability
-            k.add_concentration(
-                state, *(np.ascontiguousarray(a, np.float32) for a in estimates), SURE, *adding
+            adding.add_concentration(
+                state, *(np.ascontiguousarray(a, np.float32) for a in estimates), SURE, *common
             )
         ice, known, observed, assumed, shaky_ice, shaky_water = counts
-        valid = (known >= _MIN_KNOWN * whole) & (known > 0)
+        valid = (known >= _MIN_KNOWN * present) & (known > 0)
 
         def share(part: Array) -> Array:
-            return np.divide(part, known, np.full(ice.shape, np.nan), where=valid)  # type: ignore[no-any-return]
+            return np.divide(part, known, np.full(shape, np.nan), where=valid)  # type: ignore[no-any-return]
 
         self.fraction = share(ice)
         """(lake, day of `Calendar.days`), NaN where unknown."""
         # Weather misleads a lake's pixels together, so their errors are added up in full.
-        self._bounds = np.stack([share(ice - shaky_ice), share(ice + shaky_water)])
-        seen = valid & ((observed > 0) | (assumed == whole))
+        self._sure_bounds = np.stack([share(ice - shaky_ice), share(ice + shaky_water)])
+        self._bounds = self._sure_bounds
+        if season.concentration is not None:
+            self._bounds = season.allowance.around(self.fraction, self.pixels_used)
+        self._slack = season.allowance.slack(self.pixels_used)
+        seen = valid & ((observed > 0) | (assumed == present))
 
-        halves = np.split(state, [k.NEW_YEAR], 1)
-        refused = np.stack([per_lake(half.max(1) == k.NOT_RETRIEVED) for half in halves], 1)
-        refused = (refused[:, side] > 0) & (whole == 0)
-        if season.refined:  # which can decline single days
-            pixel, day = np.nonzero((state == k.NOT_RETRIEVED) & used[:, side])
-            refused[lake[pixel], day] = True
-        cause = np.where(refused, k.NOT_RETRIEVED, k.GAP)
+        cause = np.where((present == 0) & (absent[3] > 0), k.NOT_RETRIEVED, k.GAP)
+        unmapped = season.calendar.unmapped
         self._unknown = np.where(unmapped, unmapped, cause * ~seen).astype(np.uint8)
+
+    def band(self, lakes: Array | slice = slice(None)) -> Array:
+        """Return the least and the greatest that the `fraction` of some lakes may truly be."""
+        within, seen, slack = map(
+            np.ascontiguousarray,
+            (self._bounds[:, lakes], self._unknown[lakes] == 0, self._slack[:, lakes]),
+        )
+        bounds.widen(within, seen, slack, band := np.empty_like(within))
+        return band
 
     def dates(self, pixels_in_lake: Array | None = None) -> dict[str, Array]:
         """Return the columns of lakes.csv: NaN where missing, and reasons and doubts as numbers.
@@ -184,83 +206,57 @@ class Lakes:
         `pixels_in_lake` is needed where the pixels that were given are not all that a lake has.
         """
         season, settings = self._season, self._season.settings
-        percent, bounds = np.round(100 * self.fraction, 4), np.round(100 * self._bounds, 4)
-        peak, brief_days = np.fmax.reduce(percent[:, k.LEAD : -k.TAIL], 1), BRIEF_DAYS
+        percent = np.round(100 * self.fraction, 4)
+        calm = percent.copy()
         if season.concentration is not None:
-            k.flatten_storms(percent, float(settings.onset_percent), STORM_DAYS, STORM_PERCENT)
-            brief_days = STORM_DAYS
-        found, onset, whole = _cover_dates(percent, self._unknown, self._seam, settings)
-        unseen = np.isnan(percent[:, k.WINTER_START : k.WINTER_STOP]).sum(1)
-        known = (unseen <= settings.max_gap_days) | (peak >= settings.complete_percent)
-        found["max_cover_percent"] = np.where(known, peak.round(2), np.nan)
+            k.flatten_storms(calm, float(settings.onset_percent), STORM_DAYS, STORM_PERCENT)
+        found, onset, whole = cover_dates(calm, self._unknown, self._changed, settings)
+        found["max_cover_percent"] = greatest_cover(percent, self._unknown, found, settings)
         found |= {"pixels_used": self.pixels_used, "shore_pixels": self.shore}
-        found = {name: found[name] for name in sorted(found, key=lambda n: n.endswith("_reason"))}
-
         size = self._given if pixels_in_lake is None else pixels_in_lake
-        of_lake = {
-            "shore": self.shore & (not season.refined),
-            "few_pixels": self.pixels_used < ENOUGH_PIXELS,
-            "part_of_lake": 2 * self._retrieved < size,
-        }
-        days, unmapped = season.calendar.days, season.calendar.unmapped
-        some = onset, ((bounds > settings.onset_percent) == onset).all(0)
-        full = whole, ((bounds >= settings.complete_percent) == whole).all(0)
-        for i, (state, sure) in enumerate((some, full, full, some)):
-            name = LAKE_DATES[i]
-            date, why = found[name], found[f"{name}_reason"]
-            width, doubt = judge(state, sure, date, why, i < 2, days, unmapped, brief_days)
-            found[f"{name}_uncertainty"] = np.where(why, np.nan, width)
-            found[f"{name}_doubt"] = doubt | bits(of_lake) * (why == k.DATED)
+        for name, state in zip(LAKE_DATES, (onset, whole, whole, onset), strict=True):
+            found |= self._judge(name, found[name], found[f"{name}_reason"], state, size)
         return found
 
+    def _judge(
+        self, name: str, date: Array, why: Array, state: Array, size: Array
+    ) -> dict[str, Array]:
+        """Return the columns that say how well one of the LAKE_DATES is known."""
+        season, settings, calendar = self._season, self._season.settings, self._season.calendar
+        freezing, dated = name in LAKE_DATES[:2], why == k.DATED
+        brief = BRIEF_DAYS if season.concentration is None else STORM_DAYS
 
-def chart_dates(percent: Array, settings: PhenologySettings) -> dict[str, Array]:
-    """Date one lake's charted cover, given on `season_days` with NaN between the charts."""
-    filled, seen = percent.copy(), np.flatnonzero(np.isfinite(percent))
-    for day, following in pairwise(seen):
-        if following - day - 1 <= settings.max_gap_days:
-            filled[day:following] = percent[day]
-    unknown = np.where(np.isnan(filled), k.GAP, 0).astype(np.uint8)
-    return _cover_dates(filled[None], unknown[None], np.zeros(1, bool), settings)[0]
+        def is_past(fraction: Array) -> Array:
+            percent = np.round(100 * fraction, 4)
+            if name in LAKE_DATES[1:3]:
+                return percent >= settings.complete_percent  # type: ignore[no-any-return]
+            return percent > settings.onset_percent  # type: ignore[no-any-return]
 
+        def judged(past: Array) -> Judged:
+            sure = (past == state).all(0)
+            return judge(state, sure, date, why, freezing, calendar.days, calendar.unmapped, brief)
 
-def _cover_dates(
-    percent: Array, unknown: Array, seam: Array, settings: PhenologySettings
-) -> tuple[dict[str, Array], Array, Array]:
-    """Return dates, durations and reasons, and the states at the levels of onset and of full cover.
+        past = is_past(self._bounds)
+        sure, (earliest, latest, *_) = judged(is_past(self._sure_bounds)), judged(past)
+        # Ice that is never sure came and went, if at all, within the days on which it is possible.
+        possible = past[1] | (state == k.ICE)
+        if freezing:
+            latest = np.minimum(latest, state.shape[1] - 1 - possible[:, ::-1].argmax(1) - k.LEAD)
+        else:
+            earliest = np.maximum(earliest, possible.argmax(1) + 1 - k.LEAD)
+        early, late = self._slack[:2] if freezing else self._slack[2:]
 
-    `unknown` (lake, day) is 0 where observed. A `seam` is a change of pixels at New Year.
-    """
-
-    def crossings(frozen: Array) -> tuple[Array, Array, Array]:
-        """Return the first rise and the last fall (2, lake), their reasons, and the states."""
-        state = np.where(unknown, unknown, frozen)
-        k.debounce(state, settings.hold_days)
-        found = _find_dates(state, settings.max_gap_days, settings.max_thaw_days)
-        date, step, why = (part[k.FIRST_ICE :] for part in found[:3])
-        new_year = k.NEW_YEAR - k.LEAD
-        jump = seam & (why == k.DATED) & (date >= new_year) & (date - step < new_year)
-        why[jump] = k.NOT_RETRIEVED
-        return np.where(why, np.nan, date), why, state
-
-    some, some_why, onset = crossings(percent > settings.onset_percent)
-    # Around 1 September, full cover belongs to the same winter as the ice that it is part of.
-    day = np.arange(percent.shape[1]) - k.LEAD
-    other = (day < some[0, :, None]) | (day >= some[1, :, None])
-    other[some_why[0] == k.DID_NOT_FREEZE] = True
-    full, full_why, whole = crossings((percent >= settings.complete_percent) & ~other)
-    full_why[(full_why == k.DID_NOT_FREEZE) & (some_why != k.DID_NOT_FREEZE)] = k.FROZE_IN_PART
-    found = dict(zip(LAKE_DATES, (some[0], *full, some[1]), strict=True))
-    for name, date, why in zip(DURATIONS, (some, full), (some_why, full_why), strict=True):
-        never = np.isin(why[0], (k.DID_NOT_FREEZE, k.FROZE_IN_PART))
-        found[name] = np.where(never, 0, date[1] - date[0])
-    reasons = (some_why[0], *full_why, some_why[1])
-    found |= {f"{name}_reason": why for name, why in zip(LAKE_DATES, reasons, strict=True)}
-    return found, onset, whole
-
-
-def _find_dates(state: Array, max_gap: int, max_thaw: int) -> tuple[Array, Array, Array, Array]:
-    date, step = np.zeros((2, 4, len(state)), np.int16)
-    why, ice_days = np.zeros((4, len(state)), np.int8), np.zeros(len(state), np.int16)
-    k.find_dates(state, max_gap, max_thaw, date, step, why, ice_days)
-    return date - k.LEAD, step, why, ice_days
+        at = np.arange(self.ids.size), np.where(dated, date + k.LEAD, 0).astype(int)
+        of_lake = {
+            "shore": self.shore & (not season.refined),
+            "few_pixels": self._used[at] < ENOUGH_PIXELS,
+            "part_of_lake": 2 * self._retrieved[at] < size,
+        }
+        columns = {
+            "uncertainty": sure.uncertainty,
+            "earliest": earliest - early,
+            "latest": latest + late,
+            "pixels": self._used[at],
+        }
+        found = {f"{name}_{part}": np.where(dated, own, np.nan) for part, own in columns.items()}
+        return found | {f"{name}_doubt": sure.doubt | bits(of_lake) * dated}

@@ -28,10 +28,8 @@ _START, _END, _START_STEP, _END_STEP, _START_WHY, _END_WHY, _UNSEEN = range(7)
 
 
 @kernel
-def read_codes(
-    code: Array, unmapped: Array, max_gap: int, assumes: bool, state: Array, usable: Array
-) -> None:
-    """Fill `state`, and `usable` (pixel, 2): whether any is known before New Year, and after.
+def read_codes(code: Array, unmapped: Array, max_gap: int, assumes: bool, state: Array) -> None:
+    """Fill `state` (pixel, day) from the codes.
 
     `unmapped` is 0 on a day with a map, and otherwise the reason that there is none. Unless the
     method `assumes` them, the codes of a whole year stand for days that were observed.
@@ -50,99 +48,15 @@ def read_codes(
             before -= 1
         while after < n and s[after] >= GAP:
             after += 1
-        usable[pixel, 0], usable[pixel, 1] = before >= 0, after < n
         if before < 0 or after == n or after - before - 1 > max_gap:
             continue
         # An assumed state that the other calendar year contradicts is void: the switch between
         # the two would be a date that nobody saw.
         if (s[before] ^ s[after]) & ICE:
-            for side, near, first, stop in ((0, before, 0, NEW_YEAR), (1, after, NEW_YEAR, n)):
+            for near, first, stop in ((before, 0, NEW_YEAR), (after, NEW_YEAR, n)):
                 if s[near] & ASSUMED:
-                    usable[pixel, side] = False
                     for day in range(first, stop):
                         s[day] = NOT_RETRIEVED if s[day] < GAP else s[day]
-
-
-@helper
-def _held_days(s: Array, max_gap: int, held: Array) -> int:
-    """List the days that have a state or lie in a short gap after one, and return their number.
-
-    A row of `held` is the day, the last day with a state, and the next one (-1 without).
-    """
-    count, last = 0, -1
-    for stop in range(s.size + 1):
-        ended = stop == s.size or s[stop] == AFTER_RECORD
-        if not ended and s[stop] >= GAP:
-            continue
-        if last >= 0:
-            for day in range(last, stop if stop - last - 1 <= max_gap else last + 1):
-                held[count, 0], held[count, 1], held[count, 2] = day, last, -1 if ended else stop
-                count += 1
-        if ended:
-            break
-        last = stop
-    return count
-
-
-@kernel
-def count_cover(
-    state: Array, sure: Array, lake: Array, weight: Array, max_gap: int, counts: Array
-) -> None:
-    """Add up the pixels' weights in `counts` (6, lake, day).
-
-    Its rows are of the pixels that are ice, known, observed, assumed, ice but not `sure`, and water
-    but not sure. `weight` (pixel, 2) holds before New Year and after, and 0 leaves a pixel out.
-    """
-    held = np.empty((state.shape[1], 3), np.int64)
-    for pixel in range(len(state)):
-        if not (weight[pixel, 0] or weight[pixel, 1]):
-            continue
-        s, at = state[pixel], lake[pixel]
-        for i in range(_held_days(s, max_gap, held)):
-            day, last, following = held[i, 0], held[i, 1], held[i, 2]
-            share, ice = weight[pixel, int(day >= NEW_YEAR)], s[last] & ICE
-            counts[0, at, day] += share * ice
-            counts[1, at, day] += share
-            if s[last] & ASSUMED:
-                counts[3, at, day] += share
-            elif day == last:
-                counts[2, at, day] += share
-            # An unobserved day is sure only between two sure days of the same state.
-            bridged = following >= 0 and sure[pixel, following] and s[following] & ICE == ice
-            if not (sure[pixel, last] and (day == last or bridged)):
-                counts[4 if ice else 5, at, day] += share
-
-
-@kernel
-def add_concentration(
-    state: Array,
-    concentration: Array,
-    probability: Array,
-    sure: float,
-    lake: Array,
-    weight: Array,
-    max_gap: int,
-    counts: Array,
-) -> None:
-    """Fill `counts` as `count_cover` does, with each pixel's concentration in place of its state.
-
-    A day in a short gap has a concentration of its own. No state is assumed.
-    """
-    held = np.empty((state.shape[1], 3), np.int64)
-    for pixel in range(len(state)):
-        if not (weight[pixel, 0] or weight[pixel, 1]):
-            continue
-        at = lake[pixel]
-        for i in range(_held_days(state[pixel], max_gap, held)):
-            day, last = held[i, 0], held[i, 1]
-            share, ice = weight[pixel, int(day >= NEW_YEAR)], concentration[pixel, day]
-            if np.isnan(ice):
-                continue
-            counts[0, at, day] += share * ice
-            counts[1, at, day] += share
-            counts[2, at, day] += share * (day == last)
-            counts[4, at, day] += share * ice * (probability[pixel, day] < sure)
-            counts[5, at, day] += share * (1 - ice) * (probability[pixel, day] > 1 - sure)
 
 
 @kernel

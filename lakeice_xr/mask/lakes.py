@@ -5,8 +5,9 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable
-from functools import cache
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,6 +28,11 @@ _GENERIC = frozenset(
 _SHORT = {"saint": "st", "sainte": "ste"}
 # Letters that Unicode does not split into a base and an accent, and marks inside a word.
 _LETTERS = str.maketrans("øłđð\u0131", "olddi", "'\u2019\u02bc") | {ord("æ"): "ae"}
+#: Names of the gazetteer that other lakes have too, many of them with ice records of their own.
+_COMMON_NAMES = (
+    *("Baker", "Beloye", "Big Trout", "Buffalo", "Cedar", "Clearwater Lakes", "Doré", "Geneva"),
+    *("Island", "Krasnoye", "Lynx", "Moose", "Pääjärvi", "Point", "Trout"),
+)
 _SUGGESTIONS = 6
 _ALWAYS_SHOWN = 50
 _SAME_LAKE_M = 50_000
@@ -40,25 +46,69 @@ def find_lake(mask: Mask, name_or_id: str | int) -> int:
     The id of a built-in lake that is part of another in this mask gives that one.
     """
     text = str(name_or_id).strip()
+    if len(found := _lakes_called(mask, text)) == 1:
+        if is_common_name(text) and _key(text) != _key(mask.names[found[0]]):
+            warnings.warn(
+                f"Many lakes are called {text!r}. This one is {_describe(mask, found)}. Choose "
+                "another by its id or with a bbox.",
+                stacklevel=2,
+            )
+        return found[0]
+    if text.isdecimal():
+        raise UsageError(f"The mask has no lake with the id {text}. `lakeice lakes` lists them.")
+    if found:
+        raise UsageError(
+            f"{len(found)} lakes are called {text!r}: {_describe(mask, found)}. Give the id."
+        )
+    raise _unknown(mask, text, _all_names(mask))
+
+
+def lake_or_none(mask: Mask, name_or_id: str) -> int | None:
+    """Return what `find_lake` would, or None. It is quick, as it seeks no suggestions."""
+    found = _lakes_called(mask, name_or_id.strip())
+    return found[0] if len(found) == 1 else None
+
+
+def is_common_name(name: str) -> bool:
+    """Tell whether a name of the gazetteer is also that of well-known lakes elsewhere."""
+    return _key(name) in map(_key, _COMMON_NAMES)
+
+
+def describe_lakes(mask: Mask, ids: list[int]) -> list[str]:
+    """Return each lake's name with its id and position, which tell namesakes apart."""
+    table = lake_table(mask).set_index("lake_id").loc[ids]
+    names = table["name"].replace("", "an unnamed lake")
+    return [
+        f"{name} (id {id_}, {lat:.1f} N {abs(lon):.1f} {'W' if lon < 0 else 'E'})"
+        for id_, name, lat, lon in zip(ids, names, table["lat"], table["lon"], strict=True)
+    ]
+
+
+def _lakes_called(mask: Mask, text: str) -> list[int]:
     if text.isdecimal():
         id_ = int(text) if len(text) < 19 else 0
-        if lake := id_ if (mask.lake_id == id_).any() else successor(mask, id_):
-            return lake
-        raise UsageError(f"The mask has no lake with the id {text}. `lakeice lakes` lists them.")
-    names = _all_names(mask)
-    # "Lake Trout" and "Trout Lake" may be two lakes, and a lake's own name beats its other names.
-    for spell, depth in ((_words, None), (_key, 1), (_key, None)):
-        wanted = spell(text)
-        found = [i for i, known in names.items() if wanted and wanted in map(spell, known[:depth])]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise UsageError(
-                f"{len(found)} lakes are called {text!r}: {_describe(mask, found)}. Give the id."
-            )
+        lake = id_ if (mask.lake_id == id_).any() else successor(mask, id_)
+        return [lake] if lake else []
+    for spell, lakes in _spellings(mask):
+        if found := lakes.get(spell(text)):
+            return found
         if _added(text, _words):  # not to be taken for a lake of a like name
             break
-    raise _unknown(mask, text, names)
+    return []
+
+
+@lru_cache(maxsize=2)
+def _spellings(mask: Mask) -> Sequence[tuple[Callable[[str], object], dict[object, list[int]]]]:
+    """Return the lakes by their names, in each way of spelling them that is tried in turn."""
+    names, tries = _all_names(mask), []
+    # "Lake Trout" and "Trout Lake" may be two lakes, and a lake's own name beats its other names.
+    for spell, depth in ((_words, None), (_key, 1), (_key, None)):
+        lakes: dict[object, list[int]] = {}
+        for id_, known in names.items():
+            for spelt in filter(None, set(map(spell, known[:depth]))):
+                lakes.setdefault(spelt, []).append(id_)
+        tries.append((spell, lakes))
+    return tries
 
 
 def lake_table(mask: Mask, search: str | None = None) -> pd.DataFrame:
@@ -189,12 +239,7 @@ def _unknown(mask: Mask, text: str, names: dict[int, list[str]]) -> UsageError:
 
 
 def _describe(mask: Mask, ids: list[int]) -> str:
-    """Return the first few lakes with their ids and positions, which tell namesakes apart."""
-    table = lake_table(mask).set_index("lake_id").loc[ids[:_SUGGESTIONS]]
-    shown = [
-        f"{name} (id {id_}, {lat:.1f} N {abs(lon):.1f} {'W' if lon < 0 else 'E'})"
-        for id_, name, lat, lon in table[["name", "lat", "lon"]].itertuples()
-    ]
+    shown = describe_lakes(mask, ids[:_SUGGESTIONS])
     if len(ids) > _SUGGESTIONS:
         shown.append(f"{len(ids) - _SUGGESTIONS} more")
     return " or ".join(shown)

@@ -13,13 +13,14 @@ import xarray as xr
 
 from lakeice_xr import codes
 from lakeice_xr.arrays import Array
-from lakeice_xr.dates.ice_year import ice_years_of, season_days
+from lakeice_xr.dates.ice_year import ice_years_of
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.mask import find_lake, lake_table, nearest_pixel
-from lakeice_xr.record.cover import selected_fraction
+from lakeice_xr.record.cover import ice_cover
 from lakeice_xr.record.lazy import open_ice
 from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.selection import Selection
+from lakeice_xr.record.winters import Seasons
 from lakeice_xr.science.calendar import DAY, Days
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record
@@ -107,19 +108,15 @@ class Browser(Selection):
         """The last whole ice year, or else the one with the most maps."""
         return self.year(None, ice_years_of(self.mapped))
 
-    def cover(self, lake_id: int, ice_year: int | None = None) -> xr.DataArray:
-        """Return a lake's ice fraction by the rules of the tables, in one ice year or in all."""
-        cells = self.cells(lake_id)
-        if ice_year is None:
-            return selected_fraction(self, cells).isel(lake_id=0).reindex(time=self.period)
-        near = Selection(self.dataset.isel(time=np.isin(self.days, season_days(ice_year))))
-        if not self.winter(ice_year).size:  # an outage of a whole year
-            return xr.full_like(near.dataset["time"], np.nan, float)[
-                ice_years_of(near.days) == ice_year
-            ]
-        return selected_fraction(near, cells).isel(
-            lake_id=0, time=ice_years_of(near.days) == ice_year
-        )
+    def cover(self, lake_id: int, ice_year: int | None = None) -> xr.Dataset:
+        """Return a lake's `ice_cover` as the tables have it, in one ice year or in all."""
+        days = self.period if ice_year is None else self.days[ice_years_of(self.days) == ice_year]
+        domain, time = self.domain(self.cells(lake_id)), days.astype("datetime64[ns]")
+        return ice_cover(self.seasons, domain, days, time).isel(lake_id=0)
+
+    @cached_property
+    def seasons(self) -> Seasons:
+        return Seasons.of(self.record)
 
     def representative_days(self, cells: Array, ice_year: int) -> Days:
         """Return well-observed days on which the lakes freeze, are most frozen, and thaw.

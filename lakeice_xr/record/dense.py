@@ -21,6 +21,7 @@ from lakeice_xr.files import digest
 from lakeice_xr.grid import GRID, Box
 from lakeice_xr.science.calendar import Days, years_of
 from lakeice_xr.science.scores import ice_of
+from lakeice_xr.store.observed import with_gaps
 from lakeice_xr.store.record import Record
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.variables import LEVELS
@@ -172,7 +173,8 @@ class Dense(Raster):
         if self.variable != "ice":
             return self.record.read(cells, days, self.variable)
         mapped = np.isin(days, self.record.mapped)
-        return ice_of(self.record.read(cells, days, "ice_state"), mapped[:, None])
+        states = self.record.read(cells, days, "ice_state").T
+        return ice_of(with_gaps(states, self.record.folder, cells, days), mapped).T
 
 
 class _Backend(BackendArray):

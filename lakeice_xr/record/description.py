@@ -9,11 +9,9 @@ from __future__ import annotations
 
 import base64
 import json
-import re
 import warnings
 import zlib
 from collections import ChainMap
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, TypedDict
@@ -26,16 +24,14 @@ from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.grid import Box
 from lakeice_xr.mask import Mask
 from lakeice_xr.mask.builtin import builtin_mask, gshhg_mask
-from lakeice_xr.readers.names import format_of
 from lakeice_xr.record.extent import Extent
 from lakeice_xr.science.calendar import Days
 from lakeice_xr.settings import Settings, describe_years, load_settings, parse_years
 from lakeice_xr.store.domain import Domain, domain_from_bytes
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.origin import inputs_of
 from lakeice_xr.store.record import Record
 from lakeice_xr.store.schema import FORMAT
-from lakeice_xr.store.sources import used_files
-from lakeice_xr.store.year import YearStore
 from lakeice_xr.variables import ESTIMATES
 
 _TEXT, _MASK, _FOLDER = "lakeice_description", "lakeice_mask", "lakeice_folder"
@@ -43,7 +39,8 @@ _BUILT_IN = {"default": builtin_mask, "gshhg": gshhg_mask}
 _LOST = (
     "This Dataset has lost the attributes of its coordinate x, which hold its lake mask, its "
     "settings and any label 'simulated'. Put them back with "
-    "dataset.x.attrs.update(original.x.attrs)."
+    "dataset.x.attrs.update(original.x.attrs), or for a file of version 0.4 or earlier with "
+    "dataset.attrs.update(original.attrs)."
 )
 
 
@@ -86,7 +83,7 @@ class Description:
         years = {
             year: Made(
                 made_with=store.made_with,
-                inputs=_inputs(folder, store),
+                inputs=inputs_of(folder, store),
                 refined=store.has_refined_rules,
                 estimates=[name for name in ESTIMATES if name in store.variables],
             )
@@ -175,18 +172,6 @@ def _packed(numbers: Any) -> str:
 
 def _unpacked(text: str) -> Array:
     return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i4").cumsum(dtype=np.int64)
-
-
-def _inputs(folder: Folder, store: YearStore) -> list[str]:
-    """Return the formats of the granules behind a year, as far as the folder still tells."""
-    if "inputs" in store.manifest:
-        return store.manifest["inputs"]
-    with suppress(LakeIceError):
-        if tb := folder.tb_owner.store("tb", store.year):
-            # Names that differ only in their times and orbits need be parsed only once.
-            unlike = {re.sub(r"\d{5,}", "", file): file for file in used_files(tb)}
-            return sorted(set(map(format_of, unlike.values())))
-    return []
 
 
 def _same(a: Mask, b: Mask) -> bool:

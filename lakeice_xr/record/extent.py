@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -55,15 +56,18 @@ class Extent:
     def _coordinate(self, name: str, cells: Array) -> Array:
         """Return a coordinate of y and x at some cells, with NaN where the Dataset has none."""
         values, held = np.full(cells.size, np.nan), self.holds(cells)
-        if name in self._dataset.coords:
+        if name in self._dataset.variables:
             plane = plane_behind(self._dataset.variables[name])
             places = self.places(cells[held])
             values[held] = plane.at(cells[held]) if plane else self._image(name)[places]
         return values
 
-    def mask(self, described: Mask) -> Mask:
-        """Return a mask as the coordinates ``lake_id`` and ``water_percent`` have changed it."""
-        cells, variable = described.cells, self._dataset.coords.variables.get("lake_id")
+    def mask(self, described: Mask, box: Box | None) -> Mask:
+        """Return a mask as ``lake_id`` and ``water_percent`` have changed it.
+
+        A join leaves them NaN beyond the `box` in which the Dataset lay at first.
+        """
+        cells, variable = described.cells, self._dataset.variables.get("lake_id")
         if variable is not None and not plane_behind(variable):
             row, col = np.nonzero(self._image("lake_id") > 0)
             cells = np.union1d(cells, self.rows[row] * GRID.size + self.cols[col])
@@ -72,6 +76,8 @@ class Extent:
             before = np.zeros(cells.size)
             before[np.searchsorted(cells, described.cells)] = getattr(described, name)
             now = self._coordinate(name, cells)
+            if name in self._dataset.coords and box and self.is_within(box):
+                _warn_if_blank(name, np.isnan(now) & self.holds(cells))
             found[name] = np.where(np.isnan(now), before, now)
         ids, percent = found.values()
         if (percent > 100).any() or (ids % 1).any():
@@ -101,6 +107,15 @@ class Extent:
         return variable.set_dims({"y": self.rows.size, "x": self.cols.size}).values
 
 
+def _warn_if_blank(name: str, blank: Array) -> None:
+    if blank.any():
+        warnings.warn(
+            f"{name} is NaN at {blank.sum():,} lake pixels, which count as they did before. To "
+            f"leave them out, give them 0, as in {name}.where(condition, 0).",
+            stacklevel=6,
+        )
+
+
 def _index(dataset: xr.Dataset, name: str, sign: int) -> Array:
     coord = dataset.coords.get(name)
     if coord is None or coord.dims not in ((), (name,)):
@@ -111,4 +126,9 @@ def _index(dataset: xr.Dataset, name: str, sign: int) -> Array:
     index = (GRID.edge_m + sign * np.atleast_1d(coord.values)) / GRID.cell_m - 0.5
     if not np.isin(index, np.arange(GRID.size)).all():
         raise UsageError(f"The values of {name!r} are no longer the grid's cell centres.")
+    if np.unique(index).size < index.size:
+        raise UsageError(
+            f"The Dataset has a value of {name!r} twice. To put two regions together, use "
+            "a.combine_first(b) in place of xr.concat."
+        )
     return index.astype(int)  # type: ignore[no-any-return]

@@ -35,8 +35,8 @@ class Provenance:
             owner = ice.folder
         found = cls(passed_over=_passed_over(owner))
         for year, store in ice.stores.items():
-            if "inputs" in store.manifest:  # it was written from a Dataset, which names no files
-                found.used.update({f: found.used[f] for f in store.manifest["inputs"]})
+            found.used.update({f: found.used[f] for f in store.manifest.get("inputs", ())})
+            if store.is_written:  # its Dataset named no files
                 found.unknown.append(year)
             elif store.method is None:
                 found.skipped.update(store.manifest.get("skipped", {}))

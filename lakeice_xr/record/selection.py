@@ -53,7 +53,7 @@ class Selection:
 
     @cached_property
     def mask(self) -> Mask:
-        return self.extent.mask(self.description.mask)
+        return self.extent.mask(self.description.mask, self.description.box)
 
     @property
     def simulated(self) -> bool:

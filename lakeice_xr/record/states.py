@@ -99,8 +99,10 @@ class IceReader:
         least = self.signs["ice" if from_ice else "ice_state"] + 1 if is_users else 1
         ours = {name: own for name, own in estimates.items() if self.signs[name] >= least}
         if ours and ((from_ice and "ice_state" in values) or _contradict(states, ours)):
+            # A change in place leaves no sign, but the two estimates then disagree.
+            at_odds = len(ours) == 2 and _disagree(*ours.values())
             for name, own in ours.items():
-                if self._is_left_over(name):
+                if self._is_left_over(name) and not (name == ESTIMATES[1] and at_odds):
                     del estimates[name]
                 elif _contradict(states, {name: own}):
                     warned.append(_AT_ODDS.format(name))
@@ -206,3 +208,9 @@ def _contradict(states: Array, estimates: Mapping[str, Array]) -> bool:
     opposed = (ice & (estimate < 0.5 - slack)) | (water & (estimate > 0.5 + slack))
     withheld = (states == codes.NOT_RETRIEVED) & (np.abs(estimate - 0.5) > 0.49)
     return bool((opposed | withheld).any())
+
+
+def _disagree(probability: Array, concentration: Array) -> bool:
+    """Tell whether the refined method cannot have given these two together."""
+    ice, water = probability > 0.99, probability < 0.01
+    return bool(((ice & (concentration < 0.5)) | (water & (concentration > 0.55))).any())

@@ -13,10 +13,12 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import ice_years_of, season_days
 from lakeice_xr.errors import UsageError
 from lakeice_xr.mask import Mask, find_lake
-from lakeice_xr.science.calendar import Days
+from lakeice_xr.science.calendar import Days, years_of
 from lakeice_xr.settings.phenology import PhenologySettings
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.store.observed import with_gaps
+from lakeice_xr.store.origin import MadeWith, Origin, inputs_of, made_from
 from lakeice_xr.store.record import Record, Span
 from lakeice_xr.variables import ESTIMATES
 
@@ -38,6 +40,14 @@ class Winters(Protocol):
     @property
     def simulated(self) -> bool: ...
     def read(self, year: int, cells: Array) -> Season: ...
+    def origin(self, year: int) -> Origin: ...
+    def made_from(self, *years: int) -> str:
+        """Name the products and methods behind some ice years."""
+
+
+def calendar_years(mapped: Days, *ice_years: int) -> list[int]:
+    """Return the calendar years in which some ice years have maps."""
+    return np.unique(years_of(mapped[np.isin(ice_years_of(mapped), ice_years)])).tolist()  # type: ignore[no-any-return]
 
 
 def _estimates(record: Record, ice_year: int) -> dict[str, Span]:
@@ -66,6 +76,7 @@ class Seasons:
     """By ice year and name. They are empty unless all of the year's states are refined."""
     settings: PhenologySettings
     simulated: bool
+    origins: dict[int, Origin]
     lake_ids: tuple[int, ...] | None = None
     """The lakes that `domain` is cut to, if any."""
 
@@ -82,7 +93,12 @@ class Seasons:
         keys = tuple(dict.fromkeys(store.manifest["domain"] for store in reversed(stores)))[::-1]
         if settings is None:
             settings = PhenologySettings(**record.folder.remembered().get("phenology", {}))
-        return cls(record.folder, keys, mapped, spans, estimates, settings, record.simulated)
+        origins, sensors, of_day = {}, record.sensors, ice_years_of(record.days)
+        for year in spans:
+            made_with = (record.stores[y].made_with for y in calendar_years(mapped, year))
+            origins[year] = Origin.of(sensors[of_day == year].tolist(), made_with)
+        simulated = record.simulated
+        return cls(record.folder, keys, mapped, spans, estimates, settings, simulated, origins)
 
     def only(self, *years: int) -> Seasons:
         """Return a light copy that can read just these ice years."""
@@ -145,5 +161,25 @@ class Seasons:
         from lakeice_xr.dates.rules import Calendar, Season  # planning needs no numba
 
         calendar = Calendar.of(year, self.mapped)
-        estimates = (span.read(cells) for span in self.estimates[year].values())
-        return Season(self.spans[year].read(cells), calendar, self.settings, *estimates)
+        held = self.estimates[year]
+        chance, share = (held[name].read(cells) if name in held else None for name in ESTIMATES)
+        states = with_gaps(self.spans[year].read(cells), self.folder, cells, calendar.days)
+        return Season(states, calendar, self.settings, chance, share, self.origins[year].coarse)
+
+    def origin(self, year: int) -> Origin:
+        return self.origins[year]
+
+    def made_from(self, *years: int) -> str:
+        return made_from(
+            (self._made[y] for y in calendar_years(self.mapped, *years)), self.simulated
+        )
+
+    @cached_property
+    def _made(self) -> dict[int, tuple[list[str], MadeWith]]:
+        """By calendar year. It is read late, since an older store does not list its inputs."""
+        years = np.unique(years_of(self.mapped)).tolist()
+        stores = {year: self.folder.store("ice", year) for year in years}
+        return {
+            year: (inputs_of(self.folder, store), store.made_with) if store else ([], {})
+            for year, store in stores.items()
+        }

@@ -9,14 +9,15 @@ from lakeice_xr import codes
 from lakeice_xr.dates.trend import MIN_YEARS
 from lakeice_xr.record.browsing import Browser
 from lakeice_xr.report import pictures
-from lakeice_xr.report.parts import Part, Section, Table, number
+from lakeice_xr.report.parts import Caution, Part, Section, Table, number
 from lakeice_xr.stages.phenology import text
 from lakeice_xr.text import counted
-from lakeice_xr.viz.history import TRENDS
 from lakeice_xr.viz.style import spell_ice_year, spell_latitude, spell_longitude
+from lakeice_xr.viz.trend import TRENDS
 
 #: A winter with fewer maps has no dates or cover that are worth a picture.
 _FEW_DAYS = 7
+_UNITS = {"days/year": "days", "percent/year": "points"}
 
 
 def most_telling(record: Browser, listed: list[int], count: int) -> list[int]:
@@ -57,30 +58,42 @@ def overview(record: Browser, dates: pd.DataFrame, listed: list[int], detailed: 
 
 def lake(record: Browser, lake_id: int, dates: pd.DataFrame, trends: pd.DataFrame) -> Section:
     """Show a lake's maps, seasons, dates and trends. The tables may hold other lakes too."""
-    year, cells = record.last_winter, record.cells(lake_id)
     dates, trends = (table[table["lake_id"] == lake_id] for table in (dates, trends))
+    year, cells = _winter_on_show(record, dates), record.cells(lake_id)
     days = np.unique([*record.representative_days(cells, year), record.mapped[-1]])
     caption = f"Days of the {spell_ice_year(year)}, and the" if days.size > 1 else "The"
     parts: list[Part] = [
-        _describe(record, lake_id),
+        _describe(record, lake_id, year),
         pictures.daily_maps(record, cells, days, f"{caption} newest map.", True),
     ]
     if record.winter(year).size >= _FEW_DAYS:
-        parts += [pictures.date_maps(record, lake_id, year), pictures.seasons(record, lake_id)]
-    parts.append(Table(text.readable(dates), "Ice dates", [text.LEGEND, *text.notes(dates)]))
+        is_long = record.period.size > 2 * 366
+        parts.append(pictures.date_maps(record, lake_id, year))
+        parts.append(pictures.cover_curve(record, lake_id, year if is_long else None))
+        parts += [pictures.seasons(record, lake_id)] if is_long else []
+    caption = f"Ice dates, {text.pixels_text(dates)}"
+    parts.append(Table(text.readable(dates), caption, [text.LEGEND, *text.notes(dates)]))
     if trends["slope"].isna().all():
         most = counted(int(trends["years_used"].max()), "winter")
         parts.append(f"No trend: that needs {MIN_YEARS} winters with a value. The lake has {most}.")
     else:
-        parts.append(_trends(trends))
-        if dates["ice_cover_days"].count() >= MIN_YEARS:
-            parts.append(pictures.trend(dates, record.simulated))
+        parts += _trends(trends[trends["slope"].notna()], trends[trends["slope"].isna()])
+        if dates["ice_days"].count() >= MIN_YEARS:
+            parts.append(pictures.trend(record, dates))
     return Section(f"lake-{lake_id}", record.lakes["label"][lake_id], parts)
 
 
-def _describe(record: Browser, lake_id: int) -> str:
+def _winter_on_show(record: Browser, dates: pd.DataFrame) -> int:
+    """Return the record's last whole winter, or if the lake stayed open then, its last with ice."""
+    rows = dates.set_index("ice_year").loc[: record.last_winter]
+    frozen = rows.index[rows["ice_days"] > 0]
+    stayed_open = rows["freeze_onset_reason"].iloc[-1] == "did_not_freeze"
+    return int(frozen[-1]) if stayed_open and frozen.size else record.last_winter
+
+
+def _describe(record: Browser, lake_id: int, year: int) -> str:
     """Say where a lake is, and how much of it the winter on show has an answer for."""
-    about, cells, year = record.lakes.loc[lake_id], record.cells(lake_id), record.last_winter
+    about, cells = record.lakes.loc[lake_id], record.cells(lake_id)
     states = record.read("ice_state", cells, record.winter(year))
     kinds = {
         "ice or open water": (codes.ICE, codes.WATER),
@@ -99,21 +112,54 @@ def _describe(record: Browser, lake_id: int) -> str:
     )
 
 
-def _trends(trends: pd.DataFrame) -> Table:
+def _trends(trends: pd.DataFrame, lacking: pd.DataFrame) -> list[Part]:
+    """Show the trends that a lake has, and name the variables that are `lacking` one."""
+    changes = "; ".join(dict.fromkeys("; ".join(filter(None, trends["changes"])).split("; ")))
+    tested = int(trends["lakes_tested"].max())
     rows = pd.DataFrame(
         {
             "Variable": TRENDS[row["variable"]],
-            "Slope": f"{number(row['slope'], '+.2f')} {row['units']}",
+            "Winters": f"{row['years_used']} ({row['years_doubtful']} ?)",
+            "Slope a year": f"{number(row['slope'], '+.2f')} {_UNITS[row['units']]}",
             "95 % interval": " to ".join(
                 number(row[f"slope_{e}"], "+.2f") for e in ("low", "high")
             ),
-            "p": "< 0.001" if row["p_value"] < 0.001 else number(row["p_value"], ".3f"),
-            "Winters": str(row["years_used"]),
-            "Of them doubtful": str(row["years_doubtful"]),
         }
-        for row in trends[trends["slope"].notna()].to_dict("records")
+        | (
+            {"Slope between changes": number(row["slope_within_periods"], "+.2f")}
+            if changes
+            else {}
+        )
+        | {"Plain p": _p(row["p_value"]), "Corrected p": _p(row["p_with_changes"])}
+        | ({"p among all lakes": _p(row["p_with_many_lakes"])} if tested > 1 else {})
+        for row in trends.to_dict("records")
     )
-    notes = ["Sen's slope, and p of the Mann-Kendall test. A positive slope of a date is later."]
-    if lacking := [TRENDS[name].lower() for name in trends["variable"][trends["slope"].isna()]]:
-        notes.append(f"Fewer than {MIN_YEARS} winters have a value for: {', '.join(lacking)}.")
-    return Table(rows, "Trends", notes)
+    notes = [
+        "The slope is Sen's, and a positive slope of a date means later. The number with a ? is "
+        "how many of the winters rest on a doubtful date. The interval and the plain p, which is "
+        "that of the Mann-Kendall test, take the winters as independent. The corrected p allows "
+        f"for autocorrelation{' and for a step at each change' * bool(changes)}, so rely on that."
+    ]
+    if tested > 1:
+        notes.append(
+            f"Of many lakes, some show a trend by chance. The last p allows for the record's "
+            f"{tested:,} tests of a variable, so use it if you chose this lake for its trend."
+        )
+    if open_winters := int(trends["years_without_ice"].max()):
+        notes.append(
+            f"The lake did not freeze in {counted(open_winters, 'winter')}. Such a winter counts "
+            "as 0 in the spans and the days. It has no dates, so their trends tell only of the "
+            "winters with ice."
+        )
+    if names := [TRENDS[name].lower() for name in lacking["variable"]]:
+        notes.append(f"Fewer than {MIN_YEARS} winters have a value for: {', '.join(names)}.")
+    caution = (
+        f"These trends span a change in how the ice was measured: {changes}. Such a change can "
+        "look like a trend. The slope between changes and the corrected p compare only winters "
+        "that were measured alike."
+    )
+    return [*[Caution(caution)] * bool(changes), Table(rows, "Trends", notes)]
+
+
+def _p(value: float) -> str:
+    return "< 0.001" if value < 0.001 else number(value, ".3f")

@@ -19,6 +19,7 @@ from lakeice_xr.report.citing import what_to_cite
 from lakeice_xr.report.parts import Section
 from lakeice_xr.report.scores import against_ims
 from lakeice_xr.results.dates import lake_dates, lake_trends
+from lakeice_xr.store.origin import record_made_from
 from lakeice_xr.text import counted
 from lakeice_xr.viz.save import check_target
 from lakeice_xr.viz.style import format_day
@@ -85,12 +86,11 @@ def _title(record: Browser, ids: list[int]) -> str:
 
 
 def _facts(record: Browser) -> dict[str, str]:
-    methods = dict.fromkeys(store.method_in_words for store in record.record.stores.values())
     period = " to ".join(dict.fromkeys(map(format_day, record.days[[0, -1]])))
     return {
         "Record": f"{counted(len(record.lakes), 'lake')} in {counted(record.region.size, 'pixel')} "
         "of 5 km, from passive microwave brightness temperatures (Tb)",
         "Period": f"{period} ({counted(record.mapped.size, 'daily map')})",
-        "Method": " and ".join(methods),
+        "Made from": record_made_from(record.record),
         "Report": f"{format_day(datetime.now(UTC))}, by lakeice_xr {__version__}",
     }

@@ -17,6 +17,7 @@ from lakeice_xr.science.calendar import Days
 from lakeice_xr.viz import history, plots, style
 from lakeice_xr.viz.frame import Frame
 from lakeice_xr.viz.maps import NO_VALUE, QUANTITIES, LakeMap, scale_of
+from lakeice_xr.viz.trend import draw_trend
 
 #: Of every picture, so that all have letters of one size.
 WIDTH_INCHES, DPI = 8.4, 150
@@ -69,24 +70,30 @@ def date_maps(record: Browser, lake_id: int, ice_year: int) -> Picture:
     return _picture(figure, f"Each pixel's dates in the {style.spell_ice_year(ice_year)}.")
 
 
+def cover_curve(record: Browser, lake_id: int, ice_year: int | None) -> Picture:
+    """Draw a lake's cover with its band, through one winter or through a short record."""
+    figure, cover = _figure(1.9), record.cover(lake_id, ice_year)
+    history.draw_ice_curve(ax := figure.subplots(), cover)
+    style.set_heading(ax, "", record.simulated)
+    when = f" in the {style.spell_ice_year(ice_year)}" if ice_year else ""
+    caption = f"The lake's ice cover{when}. The blue band shows how far it may be wrong."
+    grey = " The cover is unknown on the grey days." * bool(cover["ice_fraction"].isnull().any())
+    return _picture(figure, caption + grey)
+
+
 def seasons(record: Browser, lake_id: int) -> Picture:
-    """Draw a lake's cover: as a curve, or in a long record as a row for each winter."""
-    fraction, simulated = record.cover(lake_id), record.simulated
-    if fraction.size <= 2 * 366:
-        figure = _figure(1.9)
-        history.draw_ice_curve(ax := figure.subplots(), fraction)
-        style.set_heading(ax, "", simulated)
-        return _picture(figure, "The lake's ice cover. It is unknown on any shaded days.")
+    """Draw a lake's cover as a row for each winter."""
     figure = _figure(min(1.1 + 0.18 * (np.ptp(ice_years_of(record.days)) + 1), 6))
-    history.draw_ice_fraction(figure.subplots(), fraction, simulated=simulated)
-    return _picture(figure, "The lake's ice cover. An ice year is named for the year of its end.")
+    fraction = record.cover(lake_id)["ice_fraction"]
+    history.draw_ice_fraction(figure.subplots(), fraction, simulated=record.simulated)
+    return _picture(figure, "The lake's ice cover in each winter.")
 
 
-def trend(rows: pd.DataFrame, simulated: bool) -> Picture:
-    """Draw the length of a lake's ice season by year, from its rows of lakes.csv."""
-    figure, table = _figure(3.1), rows.set_index("ice_year")
-    history.draw_trend(figure.subplots(), table, "ice_cover_days", simulated=simulated)
-    return _picture(figure, "Days from freeze onset to water clear of ice.")
+def trend(record: Browser, rows: pd.DataFrame) -> Picture:
+    """Draw a lake's days with ice by winter, from its rows of lakes.csv."""
+    figure, origins = _figure(3.5), record.seasons.origins
+    draw_trend(figure.subplots(), rows, "ice_days", origins, simulated=record.simulated)
+    return _picture(figure, "The days with ice in each winter. A winter without ice counts as 0.")
 
 
 def sensors(days: Days, sensor: Array, simulated: bool) -> Picture:

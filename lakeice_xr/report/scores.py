@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
+from lakeice_xr.dates.ice_year import LAKE_DATES, winter_name
 from lakeice_xr.errors import StoreError
 from lakeice_xr.record.browsing import Browser
 from lakeice_xr.report.parts import Caution, Part, Picture, Section, Table, number
+from lakeice_xr.settings import describe_years
+from lakeice_xr.text import counted
 from lakeice_xr.validation.ims.saved import SavedScores, saved_scores
-from lakeice_xr.viz.history import TRENDS
+from lakeice_xr.validation.ims.seasons import SEASON_NOTE
 from lakeice_xr.viz.style import format_day
+from lakeice_xr.viz.trend import TRENDS
 
 _PERCENTS = {
     "agreement_percent": "Agreement (%)",
@@ -19,8 +25,12 @@ _PERCENTS = {
     "missed_ice_percent": "Missed ice (%)",
     "no_answer_percent": "No answer (%)",
 }
+_BY_SEASON = {
+    "agreement_percent": "Agreement (%)",
+    "average_season_percent": "That of the average season (%)",
+} | _PERCENTS
 _CAPTIONS = {
-    "ims_scores": "The whole record against IMS.",
+    "ims_scores": "Where the errors lie: by month, and by the share of water.",
     "ims_dates": "The lakes' dates against those from IMS.",
     "ims_map": "Where the record and IMS disagree.",
 }
@@ -51,25 +61,48 @@ def _parts(record: Browser, saved: SavedScores, listed: list[int], whole: bool) 
         ]
     scored = saved.by_lake.set_index("lake_id")
     listed = [lake for lake in listed if lake in scored.index]
-    names = [*record.lakes["label"][listed], "Whole record"]
-    rows = pd.concat([scored.loc[listed], saved.summary]).to_dict("records")
-    table = pd.DataFrame(
-        {"Lake": name, "Days": number(row["days"], ",.0f")}
-        | {"Pixel-days": number(row["pixel_days"], ",.0f")}
-        | {heading: number(row[column]) for column, heading in _PERCENTS.items()}
-        for name, row in zip(names, rows, strict=True)
-    )
+    part = _part_scored(record, saved)
+    names = [*record.lakes["label"][listed], "All that was scored" if part else "Whole record"]
+    table = _daily("Lake", names, pd.concat([scored.loc[listed], saved.summary]), _PERCENTS)
     parts: list[Part] = [
         "IMS is the daily snow and ice analysis of the US National Ice Center. It has errors of "
         "its own, so a disagreement is not always the record's fault.",
+        *([Caution(f"These scores are not of the whole record, but of {part}.")] if part else []),
         Table(table, "Daily states", _without_paths(saved.notes)),
     ]
+    if len(seasons := saved.by_season) and (whole or set(scored.index) == set(listed)):
+        table = _daily("Season", seasons["season"].str.capitalize(), seasons, _BY_SEASON)
+        parts.append(Table(table, "Daily states by season", [SEASON_NOTE]))
     if not whole:
-        return parts + _lake_dates(saved.lake_dates[saved.lake_dates["lake_id"].isin(listed)])
+        dates = saved.lake_dates[saved.lake_dates["lake_id"].isin(listed)]
+        return parts + _lake_dates(record, dates, scored.loc[listed])
     if dated := bool(saved.dates["n"].any()):
         parts.append(_date_scores(saved.dates))
     shown = [name for name in _CAPTIONS if dated or name != "ims_dates"]
     return parts + [Picture(saved.pictures[name], _CAPTIONS[name]) for name in shown]
+
+
+def _part_scored(record: Browser, saved: SavedScores) -> str:
+    """Say which lakes and years were scored, or nothing if all were."""
+    ids, pixels = saved.by_lake["lake_id"].tolist(), saved.by_lake["pixels"].sum()
+    limits = []
+    if pixels < record.region.size:
+        lakes = record.lakes["label"][ids[0]] if len(ids) == 1 else f"{len(ids):,} lakes"
+        limits.append(f"{counted(pixels, 'pixel')} of {lakes}")
+    if record.record.stores.keys() - saved.years:
+        limits.append(describe_years(saved.years))
+    return " in ".join(limits)
+
+
+def _daily(
+    first: str, names: Iterable[str], scores: pd.DataFrame, columns: dict[str, str]
+) -> pd.DataFrame:
+    return pd.DataFrame(
+        {first: name, "Days": number(row["days"], ",.0f")}
+        | {"Pixel-days": number(row["pixel_days"], ",.0f")}
+        | {heading: number(row[column]) for column, heading in columns.items()}
+        for name, row in zip(names, scores.to_dict("records"), strict=True)
+    )
 
 
 def _without_paths(notes: list[str]) -> list[str]:
@@ -85,17 +118,24 @@ def _date_scores(dates: pd.DataFrame) -> Table:
             "Pairs": str(row["n"]),
             "Bias (days)": number(row["bias"], "+.1f"),
             "Mean absolute error (days)": number(row["mae"]),
-            "R": number(row["r"], ".2f"),
+            "R of all lakes": number(row["r"], ".2f"),
+            "R within lakes": number(row.get("r_within", np.nan), ".2f"),
         }
         for row in dates.to_dict("records")
     )
-    return Table(rows, "The lakes' dates, record minus IMS")
+    note = (
+        "The R of all lakes is high wherever some lakes freeze sooner than others. The R within "
+        "lakes tells how well each lake's early and late winters are told apart, and needs three."
+    )
+    return Table(rows, "The lakes' dates, record minus IMS", [note])
 
 
-def _lake_dates(dates: pd.DataFrame) -> list[Part]:
+def _lake_dates(record: Browser, dates: pd.DataFrame, lakes: pd.DataFrame) -> list[Part]:
+    labels = record.lakes["label"]
     rows = pd.DataFrame(
         {
-            "Ice year": str(row["ice_year"]),
+            "Lake": labels[row["lake_id"]],
+            "Winter": winter_name(row["ice_year"]),
             "Date": TRENDS[row["date"]],
             "Record": format_day(row["ours"]),
             "IMS": format_day(row["ims"]),
@@ -103,4 +143,9 @@ def _lake_dates(dates: pd.DataFrame) -> list[Part]:
         }
         for row in dates.dropna(subset=["ours", "ims"]).to_dict("records")
     )
-    return [] if rows.empty else [Table(rows, "The dates that both have")]
+    notes = []
+    for lake, row in lakes.reindex(columns=[f"{name}_r" for name in LAKE_DATES]).iterrows():
+        known = (pair for pair in zip(LAKE_DATES, row, strict=True) if pd.notna(pair[1]))
+        if each := [f"{TRENDS[name].lower()} {number(r, '.2f')}" for name, r in known]:
+            notes.append(f"R between the winters of {labels[lake]}: {', '.join(each)}.")
+    return [] if rows.empty else [Table(rows, "The dates that both have", notes)]

@@ -1,12 +1,15 @@
 """pixels.nc as a Dataset on which everyday xarray works.
 
 xarray cannot colour a map by datetime64, and GDAL has no such type. So each date is also given as a
-number, and the classes here hand numbers to `.plot` and `.rio` in place of dates.
+number, and the classes here hand numbers to `.plot` and `.rio` in place of dates. They do the same
+for whatever combines winters, since the mean of two November days a year apart lies in May.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +24,7 @@ from lakeice_xr.grid import CRS_ATTRS, GRID
 from lakeice_xr.record.description import Description
 from lakeice_xr.record.placing import placed
 from lakeice_xr.record.vectors import scatter, uniform
-from lakeice_xr.stages.phenology.date_maps import ICE_YEAR, Frame, encoded_vectors
+from lakeice_xr.stages.phenology.date_maps import ICE_YEAR, MAP_DATES, Frame, encoded_vectors
 from lakeice_xr.stages.phenology.year_result import YearResult
 from lakeice_xr.store.domain import Domain
 
@@ -32,8 +35,8 @@ def _day_numbers(dates: xr.DataArray) -> xr.DataArray:
     """Return dates as days since 1 September."""
     if "ice_year" in dates.coords:
         start = dates["ice_year"].copy(data=ice_year_start(dates["ice_year"].values))
-    else:  # as after a reduction over the years
-        first = dates.min().values
+    else:  # one winter, whose name was dropped
+        first = xr.DataArray(dates).min(skipna=True).values
         start = ice_year_start(1970 if np.isnat(first) else ice_years_of(first))
     days = xr.DataArray(((dates - start) / _DAY).astype(np.float32), name=dates.name)
     long_name = f"{dates.attrs.get('long_name', dates.name)}, from 1 September"
@@ -41,6 +44,17 @@ def _day_numbers(dates: xr.DataArray) -> xr.DataArray:
     days.attrs |= {key: dates.attrs[key] for key in (*CRS_ATTRS, "transform") if key in dates.attrs}
     days.encoding = {"dtype": "int16", "_FillValue": MISSING, "zlib": True}
     return days
+
+
+def _as_numbers(data: Any) -> Any:
+    """Return a plain Dataset or DataArray, with dates and durations as numbers of days."""
+    if isinstance(data, xr.Dataset):
+        return xr.Dataset(
+            {n: _as_numbers(map_) for n, map_ in data.items()}, data.coords, data.attrs
+        )
+    if data.dtype.kind == "m":
+        return xr.DataArray(data / _DAY).drop_attrs(deep=False).assign_attrs(units="day")
+    return _day_numbers(data) if data.dtype.kind == "M" else xr.DataArray(data)
 
 
 class _DateRaster(RasterArray):
@@ -75,15 +89,59 @@ class _MapsRaster(RasterDataset):
         return _wrapped(super().clip_box(*args, **kwargs))
 
     def to_raster(self, *args: Any, **kwargs: Any) -> Any:
-        numbers = {
-            name: _day_numbers(map_) if map_.dtype.kind == "M" else map_
-            for name, map_ in self._obj.items()  # type: ignore[union-attr]
-        }
-        return xr.Dataset(numbers, attrs=self._obj.attrs).rio.to_raster(*args, **kwargs)
+        return _as_numbers(self._obj).rio.to_raster(*args, **kwargs)
 
 
-class _Where:
+def _in_numbers(name: str, combines: Callable[[Any, Any, dict[str, Any]], bool]) -> Any:
+    """Return xarray's method, made to work on numbers of days if a call `combines` winters."""
+
+    @wraps(getattr(xr.DataArray, name))
+    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if self.sizes.get("ice_year", 1) > 1 and combines(self, args, kwargs):
+            kinds = (one.dtype.kind for one in getattr(self, "data_vars", {"": self}).values())
+            if "M" in kinds:
+                return getattr(_as_numbers(self), name)(*args, **kwargs)
+        if kwargs.get("skipna", True) is None:  # xarray would let one missing date hide the rest
+            kwargs["skipna"] = True
+        return getattr(super(_OfWinters, self), name)(*args, **kwargs)
+
+    return method
+
+
+def _over_winters(place: int) -> Callable[[Any, Any, dict[str, Any]], bool]:
+    """Return the test for a method whose argument in some `place` is a dimension or several."""
+
+    def combines(data: Any, args: Any, kwargs: dict[str, Any]) -> bool:
+        dim = args[place] if len(args) > place else kwargs.get("dim")
+        if dim is None or dim is ...:
+            return "ice_year" in kwargs or not kwargs.keys() & set(data.dims)
+        return dim == "ice_year" if isinstance(dim, str) else "ice_year" in dim
+
+    return combines
+
+
+def _groups_winters(data: Any, args: Any, kwargs: dict[str, Any]) -> bool:
+    group = args[0] if args else kwargs.get("group") or kwargs
+    groups = [group] if isinstance(group, str | xr.DataArray) else group
+    labels = (data.coords.get(one) if isinstance(one, str) else one for one in groups)
+    return any(getattr(label, "dims", ()) == ("ice_year",) for label in labels)
+
+
+class _OfWinters:
+    """What the dates' DataArrays and Datasets do differently from xarray's own."""
+
     __slots__ = ()
+
+    reduce, quantile = (_in_numbers(name, _over_winters(1)) for name in ("reduce", "quantile"))
+    argmin, argmax, idxmin, idxmax, diff, polyfit, rolling, coarsen, interpolate_na = (
+        _in_numbers(name, _over_winters(0))
+        for name in (
+            *("argmin", "argmax", "idxmin", "idxmax", "diff"),
+            *("polyfit", "rolling", "coarsen", "interpolate_na"),
+        )
+    )
+    groupby, groupby_bins = (_in_numbers(n, _groups_winters) for n in ("groupby", "groupby_bins"))
+    weighted = _in_numbers("weighted", lambda *_: True)
 
     def where(self, cond: Any, *args: Any, drop: bool = False, **kwargs: Any) -> Any:
         if drop and isinstance(cond, xr.DataArray):
@@ -91,14 +149,14 @@ class _Where:
         return _wrapped(super().where(cond, *args, drop=drop, **kwargs))  # type: ignore[misc]
 
 
-class Dates(_Where, xr.DataArray):  # type: ignore[misc]
+class Dates(_OfWinters, xr.DataArray):  # type: ignore[misc]
     """Dates that are plotted, and written to a raster, as days since 1 September."""
 
     __slots__ = ("_rio",)
 
     @property
     def plot(self) -> Any:  # type: ignore[override]
-        return (_day_numbers(self) if self.dtype.kind == "M" else xr.DataArray(self)).plot
+        return _as_numbers(self).plot
 
     @property
     def rio(self) -> RasterArray:
@@ -107,7 +165,7 @@ class Dates(_Where, xr.DataArray):  # type: ignore[misc]
         return self._rio
 
 
-class DateMaps(_Where, xr.Dataset):  # type: ignore[misc]
+class DateMaps(_OfWinters, xr.Dataset):  # type: ignore[misc]
     """A Dataset whose dates are `Dates`."""
 
     __slots__ = ("_rio",)
@@ -126,7 +184,7 @@ def _wrapped(found: Any) -> Any:
     """Return a result of xarray's as one of these classes, if it holds dates."""
     if type(found) is xr.Dataset:
         wrapped: Any = DateMaps(found.data_vars, found.coords, found.attrs)
-    elif type(found) is xr.DataArray and found.dtype.kind == "M" and found.name in PIXEL_DATES:
+    elif type(found) is xr.DataArray and found.dtype.kind == "M" and found.name in MAP_DATES:
         wrapped = Dates(found)
     else:
         return found
@@ -165,6 +223,7 @@ def for_users(file: xr.Dataset, domain: Domain, description: Description) -> xr.
     yearly = file.drop_vars(["lake_id", "water_percent"]).chunk(ice_year=-1, y=400, x=400)
     numbers = {f"{name}_day": _day_numbers(yearly[name]) for name in PIXEL_DATES}
     whole = file.assign({**yearly.data_vars, **numbers})
+    whole = whole.assign_coords(ice_year=whole["ice_year"].astype(np.int64))  # lest it overflow
     maps: xr.Dataset = _wrapped(replace(description, cells=domain.cells).attach(placed(whole)))
     maps.set_close(file.close)
     return maps

@@ -20,16 +20,16 @@ LARGEST = 20
 
 def lake_dates(output: str | os.PathLike[str], lake: Lakes = None) -> pd.DataFrame:
     """Return a row per lake and ice year. `lake` is a name or an id, or several."""
-    return _phenology(output, lake).lakes
+    return Phenology(Seasons.of(Record.open(output, "ice")).of_lakes(lake)).lakes
 
 
 def lake_trends(output: str | os.PathLike[str], lake: Lakes = None) -> pd.DataFrame:
-    """Return a row per lake and variable."""
-    return _phenology(output, lake).trends
-
-
-def _phenology(output: str | os.PathLike[str], lake: Lakes) -> Phenology:
-    return Phenology(Seasons.of(Record.open(output, "ice")).of_lakes(lake))
+    """Return a row per lake and variable. All the record's lakes count as tested."""
+    seasons = Seasons.of(Record.open(output, "ice"))
+    table = Phenology(seasons).trends
+    return table[table["lake_id"].isin(seasons.of_lakes(lake).domain.lake_id)].reset_index(
+        drop=True
+    )
 
 
 def as_text(table: pd.DataFrame, every_lake: bool) -> str:

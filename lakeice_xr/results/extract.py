@@ -23,6 +23,7 @@ from lakeice_xr.record.lazy import Bbox, open_record
 from lakeice_xr.record.selection import Selection
 from lakeice_xr.results.dates import lake_dates
 from lakeice_xr.settings import parse_years
+from lakeice_xr.store.origin import record_made_from
 from lakeice_xr.store.record import Record
 
 #: Of a NetCDF chunk. Each divides a dask chunk, so that none is compressed twice.
@@ -73,7 +74,7 @@ def _write_netcdf(selection: Selection, record: Record, path: Path) -> str:
     with written_aside(path) as aside:
         aside.touch()  # for the system's own error: the library calls every one "denied"
         try:
-            dataset.to_netcdf(aside, engine="netcdf4")
+            dataset.to_netcdf(aside, engine="netcdf4", unlimited_dims=["time"])  # as NCO needs
         except RuntimeError as error:  # all that the library says of a full disk
             raise OSError(errno.EIO, f"could not be written ({error})", str(path)) from None
     days = selection.days
@@ -108,6 +109,7 @@ def _as_cf(selection: Selection, record: Record) -> xr.Dataset:
         mask=mask.source,
         settings=json.dumps(record.stores[max(record.stores)].made_with),
         made_with=record.made_with(),
+        made_from=record_made_from(record),
     )
 
 
@@ -152,6 +154,7 @@ def _write_geopackage(selection: Selection, record: Record, path: Path, years: s
             "SOURCE": selection.dataset.attrs["source"],
             "MASK": selection.mask.source,
             "MADE_WITH": record.made_with(),
+            "MADE_FROM": record_made_from(record),
         },
         dataset_options={"VERSION": "1.2"},  # an older GDAL warns of the later ones
     )

@@ -6,11 +6,13 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from lakeice_xr.dates.ice_year import winter_name
 from lakeice_xr.errors import UsageError
 from lakeice_xr.mask import find_lake
 from lakeice_xr.record.winters import Seasons, Winters
@@ -31,8 +33,8 @@ if TYPE_CHECKING:
 def phenology(output: str | os.PathLike[str] | xr.Dataset) -> Phenology:
     """Return the ice dates and trends of an output folder, or of a Dataset.
 
-    A folder's files are made first if they are not current. To change their settings, use
-    ``li.run(output=output, stage="phenology", settings=...)``.
+    A folder's files are made first if they are not current, unless it is read-only. To change
+    their settings, use ``li.run(output=output, stage="phenology", settings=...)``.
 
     A Dataset needs ``ice`` or ``ice_state``. It is dated with the settings that it carries, and
     nothing is written.
@@ -48,23 +50,32 @@ def phenology(output: str | os.PathLike[str] | xr.Dataset) -> Phenology:
         return Phenology(SelectedWinters(selection, selection.cells()), about)
     record = Record.open(output, "ice")
     seasons = Seasons.of(record)
+    describe, files = partial(Description.of_record, record, record.folder), record.folder.phenology
     if files_verdict(record, seasons.settings) != DONE:
+        if not os.access(files if files.exists() else record.folder.path, os.W_OK):
+            return Phenology(seasons, describe)
         run(output=record.folder.path, stage="phenology")
-    return Phenology(seasons, partial(Description.of_record, record, record.folder))
+    return Phenology(seasons, describe, files / "pixels.nc")
 
 
 class Phenology:
     """Ice dates and trends, each worked out on first use. A folder has the same in its files."""
 
-    def __init__(self, winters: Winters, describe: Callable[[], Description] | None = None) -> None:
-        self._winters, self._describe = winters, describe
+    def __init__(
+        self,
+        winters: Winters,
+        describe: Callable[[], Description] | None = None,
+        maps: Path | None = None,
+    ) -> None:
+        self._winters, self._describe, self._maps = winters, describe, maps
 
     def __repr__(self) -> str:
         years, lakes = self._winters.years, np.unique(self._winters.domain.lake_id).size
         simulated = " (simulated)" if self._winters.simulated else ""
+        span = " to ".join(dict.fromkeys(map(winter_name, (years[0], years[-1]))))
         return (
-            f"<Phenology{simulated} of {lakes:,} lakes, ice years {years[0]}-{years[-1]}: "
-            ".pixels, .lakes, .trends, .ice_fraction(lake)>"
+            f"<Phenology{simulated} of {lakes:,} lakes, winters {span}: "
+            ".pixels, .lakes, .trends, .ice_cover(lake)>"
         )
 
     @cached_property
@@ -80,10 +91,14 @@ class Phenology:
 
         assert self._describe
         winters, about = self._winters, self._describe()
-        if isinstance(winters, Seasons):
-            encoded = date_maps.opened(winters.folder.phenology / "pixels.nc")
+        if self._maps:
+            encoded = date_maps.opened(self._maps)
         else:
-            encoded = date_maps.made(winters.domain, self._results, winters.simulated)
+            results = self._results
+            if isinstance(winters, Seasons):  # whose results hold only what the tables need
+                results = [analyse(winters, year) for year in winters.years]
+            encoded = date_maps.made(winters.domain, results, winters.simulated)
+            encoded.attrs["made_from"] = winters.made_from(*winters.years)
         return date_maps.for_users(
             encoded, winters.domain, replace(about, simulated=winters.simulated)
         )
@@ -103,7 +118,11 @@ class Phenology:
 
         It runs from 0 to 1, and is NaN where it is unknown. `lake` is a name or an id.
         """
-        from lakeice_xr.record.cover import ice_fraction
+        return self.ice_cover(lake)["ice_fraction"]
+
+    def ice_cover(self, lake: str | int | None = None) -> xr.Dataset:
+        """Return `ice_fraction` with its band, ``ice_fraction_low`` and ``ice_fraction_high``."""
+        from lakeice_xr.record.cover import ice_cover
 
         domain, mapped = self._winters.domain, self._winters.mapped
         if lake is not None:
@@ -114,7 +133,7 @@ class Phenology:
                 f"The lake {lake!r} lies outside the region. `.lakes` lists the lakes."
             )
         days = np.arange(mapped[0], mapped[-1] + DAY)
-        fraction = ice_fraction(self._winters, domain, days, days.astype("datetime64[s]"))
-        names = [domain.mask.names.get(id_, "") for id_ in fraction["lake_id"].values.tolist()]
-        fraction = fraction.assign_coords(lake_name=("lake_id", names))
-        return fraction if lake is None else fraction.isel(lake_id=0)
+        cover = ice_cover(self._winters, domain, days, days.astype("datetime64[s]"))
+        names = [domain.mask.names.get(id_, "") for id_ in cover["lake_id"].values.tolist()]
+        cover = cover.assign_coords(lake_name=("lake_id", names))
+        return cover if lake is None else cover.isel(lake_id=0)

@@ -79,7 +79,7 @@ def _require_room(folder: Folder, written: bool) -> None:
             held.append(folder.store("ice", year))
     if (folder.marker() and not folder.marker()["imported"]) or folder.years("tb"):
         what = "a retrieved record"
-    elif any(store and ("inputs" in store.manifest) != written for store in held):
+    elif any(store and store.is_written != written for store in held):
         what = "an imported record" if written else "a record that li.write_record wrote"
     else:
         return

@@ -60,9 +60,9 @@ class Contents(TypedDict):
     skipped: NotRequired[dict[str, str]]
     """Of an import: the causes, by file name."""
     inputs: NotRequired[list[str]]
-    """Of ice that `write_record` wrote, and of no other: the formats of the granules behind it."""
+    """Of ice, from format 5 on: the formats of the year's granules."""
     refined_rules: NotRequired[bool]
-    """Of such ice: the refined method's rules date it, even if it has no probability."""
+    """Of ice that `write_record` wrote, and of no other: whether the refined rules date it."""
 
 
 class Manifest(Contents):

@@ -171,12 +171,9 @@ class YearStore:
         return None if retrieval is None else str(retrieval.get("method", "classic"))
 
     @property
-    def method_in_words(self) -> str:
-        if (user := self.recipe.get("user")) is None:
-            return self.method or "imported"
-        changed = user.get("changes", {}).get("retrieval", {}).get("method")
-        words = "the user's own" + (f", changed from {changed}" if changed else "")
-        return words + (f": {user['method']}" if "method" in user else "")
+    def is_written(self) -> bool:
+        """Tell whether `write_record` made it."""
+        return "refined_rules" in self.manifest
 
     @property
     def revision(self) -> int | None:

@@ -6,6 +6,7 @@ import math
 import re
 from collections import defaultdict
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 from lakeice_xr.errors import UsageError
@@ -30,6 +31,9 @@ _SHORT |= {"stclr": "St. Clair", "stc": "St. Clair"}
 _SHORT |= {letters(name): name for name in _SHORT.values()}
 _LAKE_WORD = re.compile(r"(?<![a-z])(lake|lac|reservoir)(?![a-z])", re.IGNORECASE)
 _NO_LAKE = re.compile(r".*(total|basin|mean|average).*|all(lakes)?|gl|greatlakes|year|month|mon?|")
+_ROW_NUMBERS = re.compile(
+    r"index|idx|(row|record|line)(no|num|number|id)?|(f|object)?id|no|nr|n|unnamed\d*"
+)
 _ABOUT_LAKE = re.compile(r"lake(name|id|code|no|number|area|depth|level|temp.*|ice.*)?")
 _OTHER_QUANTITY = re.compile(r"temperature|level|thickness|°[cf]|\bcm\b")
 _YEAR = re.compile(r"(1[89]|20)\d\d")
@@ -131,7 +135,10 @@ def _by_column(table: Table, columns: list[int], layout: Layout) -> dict[str, Va
     columns = columns or [
         i
         for i, name in enumerate(map(key, table.header))
-        if name not in others and not _NO_LAKE.fullmatch(name) and _holds_numbers(table, i)
+        if name not in others
+        and not _NO_LAKE.fullmatch(name)
+        and _holds_numbers(table, i)
+        and not _is_row_numbers(table, i)
     ]
     chosen = [i for i in columns if not layout.lake or _same_lake(table.header[i], layout.lake)]
     if not chosen:
@@ -148,6 +155,16 @@ def _by_column(table: Table, columns: list[int], layout: Layout) -> dict[str, Va
 
 def _holds_numbers(table: Table, column: int) -> bool:
     return any(re.match(r"[-+<.,]?\d", row[column]) for row in table.rows)
+
+
+def _is_row_numbers(table: Table, column: int) -> bool:
+    """A column of them is known by its name, or by whole numbers that go up by one past 100."""
+    name, cells = table.header[column], table.column(column)
+    if _is_lake(name) or _ROW_NUMBERS.fullmatch(key(name)):
+        return not _is_lake(name)
+    if not all(map(str.isdecimal, cells)) or len(cells) < 3:
+        return False
+    return all(int(b) == int(a) + 1 for a, b in pairwise(cells)) and int(cells[-1]) > 100
 
 
 def _lake_name(table: Table) -> str:

@@ -151,6 +151,11 @@ def read_table(
 
     if not (candidates := [head for head in heads if mark(head[2])]):
         found = quote_header(likely[0] + 1, likely[2]) if likely else "It has a single column."
+        if any(map(str.strip, lines[HEADER_WITHIN_LINES:])):
+            found += (
+                f" Only the first {HEADER_WITHIN_LINES} lines were searched, so if the header "
+                "comes later, delete the lines above it."
+            )
         raise NoHeader(f"{path}: found no header with {wanted}. {found}")
     best = max(candidates, key=rank)
     start, separator, header = next(head for head in candidates if head[1:] == best[1:])

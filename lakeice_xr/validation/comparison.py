@@ -19,7 +19,7 @@ from lakeice_xr.dates.ice_year import LAKE_DATES, MISSING, PIXEL_DATES, ice_year
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.science.calendar import years_of
-from lakeice_xr.science.scores import daily_cases, errors, ice_and_water
+from lakeice_xr.science.scores import correlations, daily_cases, errors, ice_and_water
 from lakeice_xr.settings import describe_years, parse_years
 from lakeice_xr.stages.importing.archive import Archive
 from lakeice_xr.store.folder import Folder
@@ -53,6 +53,7 @@ class Comparison:
     """The differences in days, per lake and ice year."""
     notes: list[str]
     simulated: bool
+    _made_from: str
 
     def __repr__(self) -> str:
         lakes = self.by_lake.nlargest(_LAKES_SHOWN, "pixels")
@@ -73,7 +74,10 @@ class Comparison:
         """Write every table as compare_*.csv."""
         tables = {name: getattr(self, name) for name in _TABLES}
         tables["codes"] = self.codes.add_prefix("b_").rename_axis("a").reset_index()
-        files = {f"compare_{name}.csv": as_csv(t, self.simulated) for name, t in tables.items()}
+        files = {
+            f"compare_{name}.csv": as_csv(t, self.simulated, self._made_from)
+            for name, t in tables.items()
+        }
         return save_files(folder, files, force)
 
 
@@ -155,7 +159,7 @@ def _compare(a: Seasons, b: Seasons, notes: list[str]) -> Comparison:
         window = season_days(year)
         seasons = [side.read(year, cells) for side in (a, b)]
         counted = np.isin(window, days) & (ice_years_of(window) == year)
-        tally.add([season.codes for season in seasons], window, counted)
+        tally.add([side.spans[year].read(cells) for side in (a, b)], window, counted)
         for season in seasons:
             pixels, lakes = season.pixel_dates(), season.lakes(lake_id, water_percent).dates()
             for name in PIXEL_DATES:
@@ -181,6 +185,7 @@ def _compare(a: Seasons, b: Seasons, notes: list[str]) -> Comparison:
         _lake_dates(lakes_seen[["lake_id", "lake_name"]], ice_years, pairs),
         notes,
         a.simulated or b.simulated,
+        f"A: {a.made_from(*ice_years)}. B: {b.made_from(*ice_years)}.",
     )
 
 
@@ -216,7 +221,8 @@ def _agreement(counts: pd.DataFrame, by: str) -> pd.DataFrame:
 def _date_scores(name: str, a: Array, b: Array) -> dict[str, Any]:
     in_a, in_b = np.isfinite(a), np.isfinite(b)
     row = {"date": name, "of": "pixel" if name in PIXEL_DATES else "lake"} | errors(b, a)
-    return row | {"only_a": np.sum(in_a & ~in_b), "only_b": np.sum(in_b & ~in_a)}
+    row |= {"only_a": int(np.sum(in_a & ~in_b)), "only_b": int(np.sum(in_b & ~in_a))}
+    return row | {"r_within": correlations(b, a, np.indices(a.shape)[1])[0]}
 
 
 def _lake_dates(

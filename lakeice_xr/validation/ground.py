@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lakeice_xr.dates.ice_year import LAKE_DATES, ice_year_start
+from lakeice_xr.dates.ice_year import LAKE_DATES, ice_year_start, winter_name
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.grid import GRID
+from lakeice_xr.mask.lakes import describe_lakes
 from lakeice_xr.record.winters import Seasons
-from lakeice_xr.science.scores import errors
-from lakeice_xr.settings import describe_years
+from lakeice_xr.science.scores import correlations, errors
 from lakeice_xr.store.record import Record, Years
 from lakeice_xr.tables import Ground
+from lakeice_xr.tables.writing import one_line
 from lakeice_xr.validation.pairs import NO_EVENT, Pairs, pair_up
-from lakeice_xr.validation.printing import as_csv, as_png, save_files, section
+from lakeice_xr.validation.printing import R_WITHIN, as_csv, as_png, save_files, section
 from lakeice_xr.validation.sites import MATCHED, NO_CELL, match_sites
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 _CASES = ["agree", "false_ice", "missed_ice"]
 _DATES = ["ice_on", "ice_off", *LAKE_DATES]
 _SCORES = ["date", "of", "pixels", "n", "bias", "mae", "r", "missed", "false", "unknown"]
+_SCORES += ["r_within"]
+_SITES_NAMED = 20
 _PAIRS = ["site", "ice_year", "date", "of", "pixels", "ground", "record"]
 _PAIRS += ["ground_reason", "record_reason"]
 
@@ -51,6 +54,7 @@ class Validation:
     _cover_pairs: pd.DataFrame
     _ground: Path
     _reports: Path
+    _made_from: str
 
     def __repr__(self) -> str:
         lines = [
@@ -63,6 +67,7 @@ class Validation:
                 "  missed: the record has no such event. false: the ground has none. unknown: the "
                 "record cannot tell."
             )
+            lines.append(R_WITHIN)
         lines += section("Ice cover, record minus ground in percent:", self.cover)
         return "\n".join(lines)
 
@@ -75,10 +80,10 @@ class Validation:
     def save(self, folder: str | os.PathLike[str] | None = None, force: bool = False) -> list[Path]:
         """Write the plot, and the tables that have rows. By default they go to OUT/reports."""
         stem = f"validate_{self._ground.stem}"
-        files = {f"{stem}.png": as_png(self.plot())}
+        files = {f"{stem}.png": as_png(self.plot(), self._made_from)}
         for name in ("days", "dates", "cover", "pairs", "sites"):
             if len(table := getattr(self, name)):
-                files[f"{stem}_{name}.csv"] = as_csv(table, self.simulated)
+                files[f"{stem}_{name}.csv"] = as_csv(table, self.simulated, self._made_from)
         return save_files(folder or self._reports, files, force or not folder)
 
 
@@ -88,12 +93,14 @@ def against_ground(
     table: Ground,
     years: Years,
     max_km: float | None,
+    lake: str | None = None,
 ) -> Validation:
-    """Score a record against the `table` that was read from the file `ground`."""
+    """Score a record against the `table` of the file `ground`. `lake` is the user's own choice."""
     if max_km is not None and not 0 < max_km <= 100:
         raise UsageError(f"--max-km must be over 0 and at most 100, not {max_km}")
     seasons = Seasons.of(Record.open(output, "ice", years))
-    sites = match_sites(_sites(table), seasons.domain, max_km, seasons.settings.min_water_percent)
+    least = seasons.settings.min_water_percent
+    sites = match_sites(_sites(table), seasons.domain, max_km, least, lake)
     found = pair_up(seasons, table, sites[sites["status"] == MATCHED])
     days = pd.DataFrame(found.days, columns=["site", "of", "pixels", *_CASES])
     days = days[days[_CASES].sum(axis=1) > 0]
@@ -105,14 +112,15 @@ def against_ground(
     statuses = sites["status"].value_counts()
     counts = [f"Sites: {len(sites)}", *(f"  {n:>5} {status}" for status, n in statuses.items())]
     if MATCHED not in statuses:
-        winters = describe_years([*seasons.spans])
+        winters = " to ".join(dict.fromkeys(winter_name(seasons.years[end]) for end in (0, -1)))
         raise LakeIceError(
-            f"no site of {ground} can be set against {output}, which has the ice years {winters}. "
+            f"no site of {ground} can be set against {output}, which has the winters {winters}. "
             "Check the years, the lakes' names and the longitudes' signs, or raise --max-km.\n"
             + "\n".join(counts)
         )
     notes = [f"Record: {seasons.folder.path}", f"Ground: {ground}"]
-    notes += [f"  {note}" for note in table.notes] + counts + _cautions(seasons, sites)
+    notes += [f"  {note}" for note in table.notes] + counts + _matches(seasons, sites)
+    notes += _cautions(seasons, sites)
     cover = _cover(found)
     return Validation(
         _day_scores(days),
@@ -127,6 +135,7 @@ def against_ground(
         cover,
         Path(ground),
         seasons.folder.path / "reports",
+        seasons.made_from(*seasons.years),
     )
 
 
@@ -135,6 +144,22 @@ def _sites(ground: Ground) -> pd.DataFrame:
         return ground.seasons.groupby("site")[["name", "lat", "lon"]].first()
     names = pd.Index(ground.cover["name"].unique(), name="site")
     return pd.DataFrame({"name": names, "lat": np.nan, "lon": np.nan}, names)
+
+
+def _matches(seasons: Seasons, sites: pd.DataFrame) -> list[str]:
+    """Say which lake each site was scored on. Those that were found by name alone come first."""
+    matched = sites[sites["status"] == MATCHED].sort_values(
+        "lat", na_position="first", kind="stable"
+    )
+    shown = matched.iloc[:_SITES_NAMED]
+    lines = ["Scored on:"] + [
+        f"  {one_line(str(row.Index))}: {lake}" + ", by its name alone" * bool(pd.isna(row.lat))
+        for row, lake in zip(
+            shown.itertuples(), describe_lakes(seasons.mask, shown["lake_id"].tolist()), strict=True
+        )
+    ]
+    more = f"  And {len(matched) - len(shown):,} more, which the table of sites lists."
+    return lines + [more] * (len(matched) > len(shown))
 
 
 def _cautions(seasons: Seasons, sites: pd.DataFrame) -> list[str]:
@@ -171,7 +196,10 @@ def _date_scores(pairs: pd.DataFrame) -> pd.DataFrame:
         denied = some["record_reason"].isin(NO_EVENT)
         counts = {"missed": seen & denied, "false": ours & ~seen, "unknown": seen & ~ours & ~denied}
         row = {"date": date, "of": of, "pixels": pixels} | errors(some["record"], some["ground"])
-        rows.append(row | {name: int(case.sum()) for name, case in counts.items()})
+        row |= {name: int(case.sum()) for name, case in counts.items()}
+        rows.append(
+            row | {"r_within": correlations(some["record"], some["ground"], some["site"])[0]}
+        )
     return pd.DataFrame(sorted(rows, key=lambda row: _DATES.index(row["date"])), columns=_SCORES)
 
 

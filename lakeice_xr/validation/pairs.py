@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lakeice_xr.dates.crossings import chart_dates
 from lakeice_xr.dates.ice_year import LAKE_DATES, REASONS, ice_year_start, ice_years_of
-from lakeice_xr.dates.rules import chart_dates
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.science.scores import IceAndWater, daily_cases, ice_and_water
 from lakeice_xr.tables import Ground

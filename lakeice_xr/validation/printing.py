@@ -17,6 +17,11 @@ from lakeice_xr.tables.writing import encode_csv
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+R_WITHIN = (
+    "  r also reflects the differences between places. r_within tells how well the early and late "
+    "winters of each are told apart."
+)
+
 
 def section(title: str, table: pd.DataFrame, index: bool = False) -> list[str]:
     """Return a table under its title, or nothing if it is empty."""
@@ -26,14 +31,16 @@ def section(title: str, table: pd.DataFrame, index: bool = False) -> list[str]:
     return ["", title, *(f"  {line}".rstrip() for line in text.splitlines())]
 
 
-def as_csv(table: pd.DataFrame, simulated: bool) -> bytes:
+def as_csv(table: pd.DataFrame, simulated: bool, made_from: str | pd.Series) -> bytes:
     decimals = dict.fromkeys(table.select_dtypes("floating"), 4)
-    return encode_csv(table.round(decimals).assign(simulated=simulated))
+    return encode_csv(table.round(decimals).assign(simulated=simulated, made_from=made_from))
 
 
-def as_png(figure: Figure) -> bytes:
+def as_png(figure: Figure, made_from: str) -> bytes:
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130)
+    figure.savefig(
+        picture, format="png", dpi=130, metadata={"Description": f"Made from {made_from}"}
+    )
     return picture.getvalue()
 
 

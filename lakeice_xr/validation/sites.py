@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
-from lakeice_xr.errors import UsageError
 from lakeice_xr.grid import GRID
-from lakeice_xr.mask import Mask, find_lake, nearest_pixel
+from lakeice_xr.mask import Mask, nearest_pixel
+from lakeice_xr.mask.lakes import is_common_name, lake_or_none
 from lakeice_xr.store.domain import Domain
 
 MATCHED = "matched"
@@ -23,14 +23,21 @@ _OFFSHORE_KM = 25.0
 
 
 def match_sites(
-    sites: pd.DataFrame, domain: Domain, max_km: float | None, min_water_percent: float
+    sites: pd.DataFrame,
+    domain: Domain,
+    max_km: float | None,
+    min_water_percent: float,
+    chosen: str | None = None,
 ) -> pd.DataFrame:
     """Add status, lake_id, lake_name, cell, water_percent and distance_km to the sites.
 
-    A site with a position gets a lake and a pixel of it; one with only a name, a lake.
+    A site with a position gets a lake and a pixel of it; one with only a name, a lake. A name that
+    many lakes have is not enough, unless the user has `chosen` it.
     """
-    rows = [
-        _match(site.name, site.lat, site.lon, domain, max_km, min_water_percent)
+    rows: list[dict[str, Any]] = [
+        {"status": "no position, and other lakes have that name too: add lat and lon"}
+        if np.isnan(site.lat) and site.name != chosen and is_common_name(site.name)
+        else _match(site.name, site.lat, site.lon, domain, max_km, min_water_percent)
         for site in sites.itertuples()
     ]
     columns = ["status", "lake_id", "cell", "water_percent", "distance_km"]
@@ -45,10 +52,7 @@ def _nearest(mask: Mask, name: str, lat: float, lon: float, max_km: float | None
     pixel = nearest_pixel(mask.cells, lat, lon, max_km or _NEAR_KM)
     if pixel is not None or max_km or nearest_pixel(mask.cells, lat, lon, _OFFSHORE_KM) is None:
         return pixel
-    try:
-        lake = find_lake(mask, re.split(r" - |[(,]", name)[0]) if not name.isdecimal() else 0
-    except UsageError:
-        return None
+    lake = None if name.isdecimal() else lake_or_none(mask, re.split(r" - |[(,]", name)[0])
     own = np.flatnonzero(mask.lake_id == lake)
     near = nearest_pixel(mask.cells[own], lat, lon, _OFFSHORE_KM) if own.size else None
     return None if near is None else int(own[near])
@@ -65,9 +69,7 @@ def _match(
     # The whole mask is searched, lest a site fall to a neighbour of its own lake.
     mask = domain.mask
     if np.isnan(lat):
-        try:
-            lake = find_lake(mask, name)
-        except UsageError:
+        if (lake := lake_or_none(mask, name)) is None:
             return {"status": "no position, and not the name of one lake"}
     elif (pixel := _nearest(mask, name, lat, lon, max_km)) is None:
         return {"status": f"no lake pixel within {max_km or _NEAR_KM:g} km"}

@@ -86,7 +86,7 @@ def validate(
             year_is=year_is,
             cover_unit=cover_unit,
         )
-        return against_ground(output, ground, table, years, max_km)
+        return against_ground(output, ground, table, years, max_km, name)
 
     from lakeice_xr.validation.ims.scoring import against_ims
 

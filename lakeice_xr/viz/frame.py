@@ -19,7 +19,7 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import Mask
-from lakeice_xr.viz.style import CLASSES, INK, spell_latitude, spell_longitude
+from lakeice_xr.viz.style import CLASSES, INK, credit_shores, spell_latitude, spell_longitude
 
 #: A wider map joins cells into squares, so that a lake of one pixel can still be seen.
 SQUARES_ACROSS = 340
@@ -157,6 +157,7 @@ class Frame:
         else:
             self._graticule(ax)
             self._scale_bar(ax)
+        credit_shores(ax, mask)
         ax.format_coord = self._spell_position  # type: ignore[assignment]
 
     @property

@@ -24,6 +24,7 @@ from lakeice_xr.viz.diagnosis import describe_pixel, diagnosis_axes, draw_diagno
 from lakeice_xr.viz.frame import Frame
 from lakeice_xr.viz.maps import QUANTITIES, LakeMap, Look, draw_values, painter
 from lakeice_xr.viz.style import CLASSES, format_day, season_ticks, set_heading, spell_ice_year
+from lakeice_xr.viz.trend import TRENDS, draw_trend
 
 _ICE = ("ice_state", "ice")
 DATES = {
@@ -122,7 +123,7 @@ def plot_ice_fraction(selection: Selection, lake: Lake | None, ax: Axes | None) 
     from lakeice_xr.record import cover as seasons
 
     cells = selection.one_lake(lake)
-    fraction = seasons.selected_fraction(selection, cells).isel(lake_id=0)
+    fraction = seasons.selected_cover(selection, cells)["ice_fraction"].isel(lake_id=0)
     rows = np.ptp(ice_years_of(selection.days)) + 1
     ax = ax or _figure(7.5, float(np.clip(1.2 + 0.22 * rows, 2.1, 7))).subplots()
     history.draw_ice_fraction(ax, fraction, **_heading(selection, cells))
@@ -131,12 +132,15 @@ def plot_ice_fraction(selection: Selection, lake: Lake | None, ax: Axes | None) 
 
 def plot_trend(selection: Selection, lake: Lake | None, variable: str, ax: Axes | None) -> Axes:
     from lakeice_xr.record import cover as seasons
+    from lakeice_xr.results.phenology import Phenology
 
-    _require_one_of(variable, history.TRENDS)
+    _require_one_of(variable, TRENDS)
     cells = selection.one_lake(lake)
-    table = seasons.lake_dates(seasons.SelectedWinters(selection, cells))
+    winters = seasons.SelectedWinters(selection, cells)
+    rows = Phenology(winters).lakes
+    origins = {year: winters.origin(year) for year in winters.years}
     ax = ax or _figure(6.5, 4.2).subplots()
-    history.draw_trend(ax, table, variable, **_heading(selection, cells))
+    draw_trend(ax, rows, variable, origins, **_heading(selection, cells))
     return ax
 
 

@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates as mdates
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
 from lakeice_xr import codes
 from lakeice_xr.arrays import Array
-from lakeice_xr.dates.ice_year import ice_year_start
+from lakeice_xr.dates.ice_year import ice_year_start, winter_name
 from lakeice_xr.errors import UsageError
+from lakeice_xr.mask import Mask
 from lakeice_xr.science.calendar import DAY
 
 INK = "#222222"
@@ -27,6 +30,7 @@ NAVY = codes.COLOURS[codes.WATER]
 VERMILLION = "#d55e00"
 OCHRE = "#b8860b"
 STAMP: dict[str, Any] = {"color": VERMILLION, "fontweight": "bold", "fontsize": "small"}
+OSM_CREDIT = "© OpenStreetMap contributors"
 
 #: Name and colour of each code, in the legend's order.
 CLASSES = {code: (name.capitalize(), codes.COLOURS[code]) for code, name in codes.NAMES.items()}
@@ -75,6 +79,16 @@ def stamp_simulated(ax: Axes) -> None:
     ax.annotate("SIMULATED", (1, 0), (-7, 7), ha="right", bbox=box, zorder=7, **place, **STAMP)
 
 
+def credit_shores(ax: Axes, mask: Mask) -> None:
+    """Name OpenStreetMap in a corner of a map, as its licence demands if the lakes are its own."""
+    if "OpenStreetMap" in mask.source:
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.8}
+        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        text: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": 5.5, "color": INK}
+        credit = ax.annotate(OSM_CREDIT, (1, 1), (-2, -2), bbox=box, zorder=7, **place, **text)
+        credit.set_in_layout(False)
+
+
 def legend_below(ax: Axes, handles: list[Any], points: float, **options: Any) -> None:
     """Put a legend so many points below the axes, whatever their size."""
     below = offset_copy(ax.transAxes, ax.figure.figure, y=-points, units="points")
@@ -116,6 +130,13 @@ def date_axis(ax: Axes, first: Any, last: Any, most: int = 13) -> None:
     tidy(ax)
 
 
+def winter_axis(axis: Axis, most: int) -> None:
+    """Label an axis of ice years with the names of at most so many winters."""
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    axis.set_major_formatter(lambda year, _: winter_name(round(year)))
+    axis.set_label_text("Winter", fontsize="small")
+
+
 def shade_days(
     ax: Axes, days: Array, which: Array, band: tuple[float, float] = (0, 1), **style: Any
 ) -> None:
@@ -154,7 +175,7 @@ def season_ticks(low: float, high: float, year: int) -> tuple[list[int], list[st
 
 
 def spell_ice_year(year: int) -> str:
-    return f"winter {year - 1}\u2013{year % 100:02d}"
+    return f"winter {winter_name(year)}"
 
 
 def spell_latitude(lat: float, digits: str = "g") -> str:

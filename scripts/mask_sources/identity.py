@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from lakeice_xr.grid import GRID
@@ -18,7 +19,10 @@ from mask_sources.merge import GSHHG, Samples
 # Lakes whose water now lies outside their GSHHG outline, with a point on it.
 MOVED = {180729: (40.43, 90.77)}  # all that is left of Lop Nur is its brine ponds
 
-# Reservoirs whose narrows OpenStreetMap's outlines have lost: west, south, east and north of each.
+# Lakes that have fallen apart into separate basins. The largest keeps the id.
+PARTED = {180504: "Aral Sea"}
+
+# Waters whose narrows OpenStreetMap's outlines have lost: west, south, east and north of each.
 # The new lakes in a box are one.
 JOINED = {
     "Vilyuy": (109, 62.2, 112.6, 63.6),
@@ -27,6 +31,7 @@ JOINED = {
     "La Grande 3": (-76.0, 53.45, -74.2, 54.1),
     "Khantayka": (87.5, 67.8, 89.2, 68.7),
     "Keban": (38.4, 38.5, 40, 39.3),
+    "North Aral": (60.3, 46.3, 61.55, 46.8),
 }
 
 
@@ -46,6 +51,8 @@ def identify(samples: Samples, lakes: dict[int, list[int]], old: Mask) -> Pixels
         own = samples.system == system
         earlier = [part for id_ in lakes.get(system, ()) for part in _parts(id_)]
         ids[own] = _ids(samples.cells[own], earlier, old)
+    for id_ in PARTED:
+        ids[ids == id_] = _basins(samples.cells[ids == id_], id_)
     lons, lats = GRID.lonlat(samples.cells)
     for west, south, east, north in JOINED.values():
         inside = (lons > west) & (lons < east) & (lats > south) & (lats < north) & (ids >= NEW_IDS)
@@ -56,6 +63,14 @@ def identify(samples: Samples, lakes: dict[int, list[int]], old: Mask) -> Pixels
     shares = as_percent(samples.own)
     shares[GSHHG] = as_percent(samples.own.sum(axis=0)) - (shares.sum(axis=0) - shares[GSHHG])
     return _keep_small_lakes(Pixels(samples.cells, shares, ids), old)
+
+
+def _basins(cells: NDArray[np.int64], id_: int) -> Any:
+    """Return an id for each group of pixels that touch."""
+    tree = KDTree(np.transpose(np.divmod(cells, GRID.size)))
+    basin = connected_components(tree.sparse_distance_matrix(tree, 1.5))[1]
+    _, first, sizes = np.unique(basin, return_index=True, return_counts=True)
+    return np.where(basin == sizes.argmax(), id_, NEW_IDS + cells[first][basin])
 
 
 def _parts(id_: int) -> list[int]:

@@ -160,4 +160,4 @@ def test_dating_a_few_lakes_at_a_time_changes_nothing(tmp_path, monkeypatch):
     assert found.pixels["ice_on"].tolist() == list(range(131, 141))  # 10 January is day 131
     assert found.lakes["freeze_onset"].tolist() == [140, 138, 135, 131]
     assert found.daily["lake_id"].tolist() == [4, 3, 2, 1]
-    assert found.daily["steps"][:, 131].tolist() == [2500, 0, 0, 0]
+    assert found.daily["steps"][:, 0, 131].tolist() == [2500, 0, 0, 0]

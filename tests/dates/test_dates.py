@@ -245,10 +245,52 @@ def test_shore_pixels_count_only_where_there_are_no_others():
 def test_pixels_that_drop_out_at_new_year_make_no_date():
     late = [("2005-01-20", "2005-03-31")]
     found, row = lake([[WINTER]] * 6 + [[*late, (*SPRING, 12)]] * 4)
-    assert (found[1], row["pixels_used"]) == ("2004-11-20", 6)
+    # The four were seen to be open until New Year, when the cover jumps from 60 to 100 %.
+    assert found == ("2004-11-20", "not_retrieved", "2005-05-01", "2005-05-01")
+    assert [row[f"{name}_pixels"] for name in LAKE_DATES[::3]] == [10, 6]
     # No pixel has both calendar years: the cover jumps from 0 to 1.
     found, _ = lake([[*late, (*SPRING, 12)], [WINTER, (*AUTUMN, 12)]])
     assert found == ("not_retrieved", "not_retrieved", "2005-05-01", "2005-05-01")
+
+
+def test_a_first_swath_of_the_new_year_moves_no_date_of_the_autumn():
+    early, late = ("2004-11-15", "2005-04-30"), ("2004-12-15", "2005-04-30")
+    pixels = [[early, (*SPRING, 254)]] * 4 + [[late]] * 6
+    for last in ("2004-12-31", "2005-01-01", "2005-01-20"):
+        assert lake(pixels, record=("2004-09-01", last))[0][:2] == ("2004-11-15", "2004-12-15")
+
+
+@given(st.integers(0, 120), st.integers(1, 9), st.sampled_from([3, 12]))
+def test_pixels_count_until_they_drop_out_whatever_the_day(days, count, code):
+    gone = np.datetime64("2004-12-10") + days * DAY, "2005-12-31", code
+    pixels = [[*spans, gone] if i < count else spans for i, spans in enumerate(staggered(10))]
+    found, row = lake([*pixels, [(*AUTUMN, 12), (*SPRING, 12)]])
+    assert (found[0], row["freeze_onset_pixels"]) == ("2004-12-01", 10)
+    assert found[3] == str(np.datetime64("2005-05-01") - count * DAY)
+    assert row["water_clear_of_ice_pixels"] == 10 - count
+
+
+def test_days_with_ice_are_counted_beside_the_span():
+    spells = ("2004-12-01", "2004-12-10"), ("2005-03-11", "2005-03-20")
+    row = lake([spells, spells, spells[1:]])[1]
+    assert [row[n] for n in ("ice_cover_days", "ice_days", "complete_ice_days")] == [110, 20, 10]
+    assert lake([[WINTER, ("2005-07-10", "2005-07-25")]])[1]["ice_days"] == 162
+    assert lake([[WINTER, ("2005-01-10", "2005-01-19", 4)]])[1]["ice_days"] == 162
+    assert lake([[]])[1]["ice_days"] == 0
+    assert lake([[(*AUTUMN, 10), (*SPRING, 10)]])[1]["ice_days"] == 365
+    assert np.isnan(lake([[*spells, ("2005-01-01", "2005-01-31", 4)]])[1]["ice_days"])
+    assert np.isnan(lake([[WINTER]], record=AUTUMN)[1]["ice_days"])
+
+
+@pytest.mark.parametrize(
+    "stray",
+    [("2005-07-14", "2005-07-14"), ("2005-02-01", "2005-02-02"), ("2005-07-10", "2005-07-25")],
+)
+def test_ice_that_moves_no_date_is_not_the_greatest_cover(stray):
+    partly = lake([[("2004-12-01", "2005-01-10"), stray], [stray]])[1]
+    assert partly["max_cover_percent"] == 50
+    if stray[1] != "2005-07-25":  # which would be the winter's only ice
+        assert lake([[stray]])[1]["max_cover_percent"] == 0
 
 
 def test_assumed_pixels_do_not_observe_a_lake():
@@ -297,4 +339,12 @@ def test_lake_dates_are_ordered_whatever_the_codes():
     found = lakes.dates()
     table = np.stack([found[name] for name in LAKE_DATES], 1)
     assert np.isfinite(table).all(1).sum() > 100
+    for name in LAKE_DATES:
+        first, date, last = (found[name + end] for end in ("_earliest", "", "_latest"))
+        assert (((first <= date) & (date <= last)) == np.isfinite(date)).all()
+    assert not (found["ice_days"] > found["ice_cover_days"]).any()
+    low, high = lakes.band()
+    assert (
+        ((low <= lakes.fraction) & (lakes.fraction <= high)) == np.isfinite(lakes.fraction)
+    ).all()
     assert not any((table[:, a] > table[:, b]).any() for a in range(4) for b in range(a, 4))

@@ -67,8 +67,8 @@ def test_ice_that_is_never_sure_is_indecisive():
 
 
 def test_a_freeze_up_in_spring_and_a_last_thaw_in_autumn_are_doubted():
-    assert both(("2005-02-28", "2005-04-30"))[0] == ("2005-02-28", 1)
-    assert both(("2005-03-01", "2005-04-30"))[0] == ("2005-03-01", 1, "out_of_season")
+    assert both(("2005-03-31", "2005-04-30"))[0] == ("2005-03-31", 1)  # as on the Great Lakes
+    assert both(("2005-04-01", "2005-04-30"))[0] == ("2005-04-01", 1, "out_of_season")
     assert both(("2004-11-01", "2004-12-10"))[1] == ("2004-12-11", 1, "out_of_season")
 
 

@@ -16,7 +16,6 @@ import lakeice_xr as li
 from lakeice_xr.grid import GRID
 from lakeice_xr.results.dates import lake_dates, lake_trends
 from lakeice_xr.stages.context import Context
-from lakeice_xr.stages.job import DONE
 from lakeice_xr.stages.phenology.tasks import phenology_verdict
 from lakeice_xr.stages.phenology.text import closing_text
 from lakeice_xr.store.folder import Folder
@@ -26,10 +25,10 @@ from tests.dates.records import DAY, FORMULA, LAKES, dates, ice_on
 
 ALPHA = """\
 Alpha, id 1 (simulated; from 3 of 4 pixels)
-  Winter   Freeze onset       Frozen over        Melt onset         Clear of ice       Ice days
-  2006/07  before the record  before the record  before the record  before the record  -
-  2007/08  2007-11-10 ±1      2007-11-10 ±1      2008-02-25 ±1      2008-02-25 ±1      107
-"""
+  Winter   Freeze onset       Frozen over        Melt onset         Clear of ice       Span  With ice
+  2006/07  before the record  before the record  before the record  before the record  -     -
+  2007/08  2007-11-10         2007-11-10         2008-02-25         2008-02-25         107   107
+"""  # noqa: E501
 
 
 def stamps(out):
@@ -42,7 +41,12 @@ def test_the_command_shows_each_winter(cli, record):
     assert "2011/12  in a data gap" in text
     assert "id 2" not in text
     text = cli("dates", "--output", record)[1]
-    for words in ("±1 ?", "froze in part", "? Fewer than 3 pixels: every date.", "did not freeze"):
+    for words in (
+        "-11-10 ?",
+        "froze in part",
+        "? Fewer than 3 pixels: every date.",
+        "did not freeze",
+    ):
         assert words in text
     assert closing_text(Folder(record)) == text.rstrip()
 
@@ -84,20 +88,34 @@ def test_stale_files_are_neither_shown_nor_touched(out):
     assert doubtful.tolist() == [0, 6, 0]
 
 
-def test_a_released_folder_gives_its_dates_as_they_are(cli, tmp_path):
+def test_a_released_folder_is_dated_anew_unless_it_is_read_only(cli, client, tmp_path, monkeypatch):
     with tarfile.open(Path(__file__).parents[1] / "workflow/released/format_1.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     out = tmp_path / "both_years"
-    before, found = stamps(out), li.phenology(out)
-    assert phenology_verdict(Context.load(None, {"output": out})) == DONE
-    released = (out / "phenology/lakes.csv").read_text("utf-8").splitlines()
+    before, released = stamps(out), (out / "phenology/lakes.csv").read_text("utf-8").splitlines()
+    assert "an earlier release" in phenology_verdict(Context.load(None, {"output": out})).reason
     now = cli("dates", out, "--csv")[1].splitlines()
     assert all(new.startswith(f"{old},") for old, new in zip(released, now, strict=True))
-    assert found.lakes["freeze_onset_uncertainty"].tolist() == [1]
-    assert "years_doubtful" in found.trends
-    assert found.pixels["ice_on_day"].count() == found.pixels["ice_on"].count() > 0
-    assert "±1" in closing_text(Folder(out))
+    with monkeypatch.context() as patch:
+        patch.setattr("os.access", lambda *_: False)
+        found = li.phenology(out)
+    assert found.pixels["ice_on_earliest"].count() == found.pixels["ice_on"].count() > 0
     assert stamps(out) == before
+    xr.testing.assert_equal(li.phenology(out).pixels, found.pixels)
+    assert (out / "phenology/lakes.csv").read_text("utf-8").splitlines() == now
+
+
+def test_a_date_after_a_gap_may_be_earlier_but_not_later(cli, tmp_path):
+    days = dates("2003-07-01", "2004-09-30")
+    ice = ("2003-11-11", "2003-12-10"), ("2004-03-11", "2004-03-20")
+    states = np.tile(records.series(days, *ice, ("2003-11-11", "2003-11-24", 4))[:, None], 7)
+    states[days >= np.datetime64("2004-01-01"), :3] = 12
+    text = cli("dates", records.write_record(tmp_path, LAKES, days, states), "--lake", 1)[1]
+    lines = text.splitlines()
+    assert lines[0] == "Alpha, id 1 (from 1 to 3 of 4 pixels)"
+    assert lines[3].split()[:2] + lines[3].split()[-2:] == ["2003/04", "2003-11-25", "117", "26"]
+    assert lines[4].split()[:5] == ["11", "Nov", "to", "25", "Nov"]
+    assert "Under half of the lake was retrieved: melt onset 2003/04, clear of ice" in text
 
 
 def test_a_refined_record_is_dated_by_its_own_rules_on_every_road(client, tmp_path):

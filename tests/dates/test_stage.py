@@ -53,6 +53,10 @@ def test_lakes_csv(record):
         *("1", "Alpha", "2009", "2008-11-12", "2008-11-12", "2009-02-24", "2009-02-24"),
         *("104", "104", "100.0", "3", "4", "False", "", "", "", "", "True"),
         *("1", "") * 4,
+        *("104", "104"),
+        *("2008-11-12", "2008-11-12", "72", "3") * 2,
+        *("2009-02-24", "2009-02-24", "176", "3") * 2,
+        *("", "simulated imported maps, whose method is not stated"),
     ]
     melt = [table[1, year]["melt_onset_reason"] for year in range(2007, 2015)]
     assert melt == ["before_record", "", "", "", "", "gap", "", "after_record"]
@@ -195,7 +199,7 @@ def test_settings_and_geotiffs(out):
         assert next(file.sample([(GRID.x[1341], GRID.y[1529])])) == 74
         assert file.read(1, masked=True).count() == 5
         assert "simulated" in file.tags()["title"]
-    assert "108 exported files" in verify(out)
+    assert "172 exported files" in verify(out)
     with rasterio.open(out / "phenology" / "geotiff" / "ice_on_doubt_2010.tif") as file:
         assert (file.nodata, file.read(1, masked=True).compressed().tolist()) == (-32768, [0] * 5)
         assert file.tags(1)["flag_meanings"].startswith("uncertain indecisive")
@@ -206,7 +210,7 @@ def test_settings_and_geotiffs(out):
     (out / "phenology" / "geotiff" / "ice_off_2008.tif").write_bytes(b"cut")
     assert update(out, geotiffs=True, min_water_percent=50, daily_lakes=1)
     redone = {path.stem[-4:] for path, inode in before.items() if path.stat().st_ino != inode}
-    assert (redone, "108 exported files" in verify(out)) == ({"2008", "2014"}, True)
+    assert (redone, "172 exported files" in verify(out)) == ({"2008", "2014"}, True)
     assert update(out, geotiffs=False)
     assert not list((out / "phenology").rglob("*.tif"))
     assert mine.read_text() == "mine"

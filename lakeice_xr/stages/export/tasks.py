@@ -24,6 +24,7 @@ from lakeice_xr.stages.job import DONE, PARTIAL, Job, Verdict, task
 from lakeice_xr.store.domain import Domain, load_domain
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.locks import Locks
+from lakeice_xr.store.origin import inputs_of, made_from
 from lakeice_xr.store.receipts import Listed, file_entry, is_in_place, publish, read_receipt
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.shards import block_and_step
@@ -86,6 +87,7 @@ def _tags(context: Context, ice: YearStore) -> dict[str, dict[str, str]]:
     """Return the tags that enter each mapped day's fingerprint.
 
     Those that follow from them do not, nor does the nodata value: a map without is still right.
+    The same goes for MADE_FROM, where the store is too old to list its inputs.
     """
     common = {
         "SETTINGS": json.dumps(ice.made_with, sort_keys=True),
@@ -95,7 +97,13 @@ def _tags(context: Context, ice: YearStore) -> dict[str, dict[str, str]]:
         common["SIMULATED"] = "Made from simulated brightness temperatures."
     if ice.method is None:
         common["IMPORTED"] = "These states were imported from GeoTIFFs, not retrieved."
+    if "inputs" in ice.manifest:
+        common["MADE_FROM"] = _made_from(context, ice)
     return {day: common | {"SENSOR": ice.sensors.get(day, "none")} for day in ice.days}
+
+
+def _made_from(context: Context, ice: YearStore) -> str:
+    return made_from([(inputs_of(context.folder, ice), ice.made_with)], ice.manifest["simulated"])
 
 
 def year_outputs(context: Context, ice: YearStore) -> Outputs:
@@ -153,7 +161,7 @@ def export_job(context: Context, year: int, force: bool = False) -> Job | None:
         if daily_name(day) in files:
             blocks[block_and_step(day)[0]].append(day)
     tags, export = _tags(context, ice), context.settings.export
-    method = {"METHOD": ice.method or "imported"}
+    method = {"METHOD": ice.method or "imported", "MADE_FROM": _made_from(context, ice)}
     domain_path = context.folder.domain_path(ice.manifest["domain"])
     tasks = []
     for days in blocks.values():

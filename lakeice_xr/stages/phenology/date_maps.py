@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lakeice_xr.arrays import Array
-from lakeice_xr.dates.ice_year import DOUBTS, MISSING, PIXEL_DATES, REASONS, ice_year_start
+from lakeice_xr.dates.ice_year import DOUBTS, ENDS, MISSING, PIXEL_DATES, REASONS, ice_year_start
 from lakeice_xr.grid import GRID
 from lakeice_xr.stages.phenology.year_result import YearResult
 from lakeice_xr.store.domain import Domain
@@ -28,9 +28,11 @@ _LONG_NAMES = {
     "ice_days": "days with ice from 1 September to 31 August",
 }
 ICE_YEAR = {"long_name": "ice year: from 1 September, named for the year in which it ends"}
+#: The variables that are dates.
+MAP_DATES = (*PIXEL_DATES, *(f"{name}_{end}" for name in PIXEL_DATES for end in ENDS))
 GEOTIFF_BANDS = (
     *_LONG_NAMES,
-    *(f"{name}_{part}" for part in ("uncertainty", "doubt") for name in PIXEL_DATES),
+    *(f"{name}_{part}" for part in ("uncertainty", "doubt", *ENDS) for name in PIXEL_DATES),
 )
 
 
@@ -68,13 +70,12 @@ class Frame:
 def _described(name: str) -> tuple[int, dict[str, Any]]:
     """Return a variable's fill value and attributes."""
     date, _, part = name.rpartition("_")
+    as_date = {"units": f"days since {_EPOCH}", "calendar": "standard"}
     if name in PIXEL_DATES:
-        return MISSING, {
-            "long_name": _LONG_NAMES[name],
-            "units": f"days since {_EPOCH}",
-            "calendar": "standard",
-            "ancillary_variables": f"{name}_uncertainty {name}_reason {name}_doubt",
-        }
+        others = " ".join(f"{name}_{part}" for part in ("uncertainty", "reason", "doubt", *ENDS))
+        return MISSING, {"long_name": _LONG_NAMES[name], **as_date, "ancillary_variables": others}
+    if part in ENDS:
+        return MISSING, {"long_name": f"{part} day that {date} may be", **as_date}
     if part == "uncertainty":
         return -1, {
             "long_name": f"days between the sure observations around {date}",
@@ -107,7 +108,7 @@ def encoded_vectors(
     values |= {"water_percent": domain.water_percent.astype(np.int8), "lake_id": domain.lake_id}
     offset = (ice_year_start([r.year for r in results]) - _EPOCH).astype(np.int16)[:, None]
     for name, vector in values.items():
-        if name in PIXEL_DATES:
+        if name in MAP_DATES:
             vector = np.where(vector == MISSING, vector, vector + offset)
         fill, attrs = _described(name)
         yield name, vector, fill, attrs | {"grid_mapping": "spatial_ref"}
@@ -194,6 +195,6 @@ def encode_date_geotiff(
                 masks = " ".join(map(str, attrs["flag_masks"]))
                 file.update_tags(1, flag_masks=masks, flag_meanings=attrs["flag_meanings"])
             else:
-                since = f"s since {ice_year_start(year)}" if name in PIXEL_DATES else ""
+                since = f"s since {ice_year_start(year)}" if name in MAP_DATES else ""
                 file.units = [f"day{since}"]
         return bytes(memory.read())

@@ -38,10 +38,10 @@ def ice_record(folder: Folder) -> Record:
     return Record(folder, "ice", {year: s for year, s in stores.items() if s and s.days})
 
 
-def _fingerprint(record: Record) -> str:
+def _fingerprint(record: Record, rules: int = RULES) -> str:
     manifests = (store.manifest for store in record.stores.values())
     held = [[m["days"], m["domain"], m["simulated"], m["recipe"]] for m in manifests]
-    return digest([RULES, held])
+    return digest([rules, held])
 
 
 def phenology_verdict(context: Context) -> Verdict:
@@ -57,6 +57,8 @@ def files_verdict(record: Record, settings: PhenologySettings) -> Verdict:
     if "states" not in receipt:
         return PARTIAL
     if receipt["states"] != _fingerprint(record):
+        if any(receipt["states"] == _fingerprint(record, rules) for rules in range(RULES)):
+            return Verdict("stale", "an earlier release made them, by other rules")
         return Verdict("stale", "the ice states changed")
     if change := changes(receipt["settings"], settings):
         return Verdict("stale", change)
@@ -93,13 +95,19 @@ def phenology_job(context: Context, force: bool = False) -> Job | None:
         task("ice_dates", year_result, seasons.only(year), year, force) for year in seasons.spans
     ]
     common, attrs = (staging, seasons.only()), _attributes(context, record)
-    of_all = attrs | {"made_with": record.made_with()}
+    of_all = attrs | {
+        "made_with": record.made_with(),
+        "made_from": seasons.made_from(*seasons.years),
+    }
     tasks = [task("pixels_nc", _write_pixels, *common, of_all, *years)]
     tasks += [task("lake_tables", _write_tables, *common, *years)]
     listed = {} if force else read_receipt(folder, "phenology")["files"]
     unchanged: Entries = {}  # the GeoTIFFs of winters that no new day has touched
     for year, result in zip(seasons.spans, years, strict=True) if settings.geotiffs else ():
-        of_winter = attrs | {"made_with": record.made_with([year - 1, year])}
+        of_winter = attrs | {
+            "made_with": record.made_with([year - 1, year]),
+            "made_from": seasons.made_from(year),
+        }
         key = digest([result_path(seasons, year).name, of_winter])
         maps = {name: entry for name, entry in listed.items() if entry.get("key") == key}
         if maps and all(is_in_place(folder.phenology / name, one) for name, one in maps.items()):

@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import textwrap
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lakeice_xr.dates.ice_year import BRIEF_DAYS, ENOUGH_PIXELS, LAKE_DATES, WIDE_DAYS
+from lakeice_xr.dates.ice_year import (
+    BRIEF_DAYS,
+    ENDS,
+    ENOUGH_PIXELS,
+    LAKE_DATES,
+    WIDE_DAYS,
+    winter_name,
+)
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.stages.job import DONE
 from lakeice_xr.stages.phenology.tables import lakes_table
@@ -19,18 +27,24 @@ from lakeice_xr.tables.writing import one_line
 
 #: A run on at most so many lakes ends by showing their dates, in at most so many rows.
 FEW_LAKES, FEW_ROWS = 5, 30
-LEGEND = "± is the uncertainty in days, from gaps and from doubt about the state."
+LEGEND = (
+    "Below a date are the earliest and the latest day that it may be, if they differ. With the "
+    "refined method, such ranges held the truth about nine times in ten on simulated data. "
+    "With other methods they allow only for days without an observation. Span is the number of "
+    "days from freeze onset to clear of ice, and With ice is how many of those days had ice."
+)
 
 _HEADINGS = dict(
     zip(LAKE_DATES, ("Freeze onset", "Frozen over", "Melt onset", "Clear of ice"), strict=True)
 )
+_DAYS = {"ice_cover_days": "Span", "ice_days": "With ice"}
 _REASONS = {
     "gap": "in a data gap",
     "before_record": "before the record",
     "after_record": "after the record",
 }
 _DOUBTS = {
-    "uncertain": f"uncertain by more than {WIDE_DAYS} days",
+    "uncertain": f"over {WIDE_DAYS} days lie between sure open water and sure ice",
     "indecisive": "the probability of ice is not decisive",
     "out_of_season": "an unusual month for it",
     "brief_ice": "the ice lasted no longer than a storm can",
@@ -41,31 +55,37 @@ _DOUBTS = {
 }
 
 
-def _winter(row: dict[Any, Any]) -> str:
-    return f"{row['ice_year'] - 1}/{row['ice_year'] % 100:02}"
-
-
 def _cell(row: dict[Any, Any], name: str) -> str:
+    """Return a date, with its range on a second line, or why there is none."""
     if reason := row[f"{name}_reason"]:
         return _REASONS.get(reason, str(reason).replace("_", " "))
-    mark = " ?" if row[f"{name}_doubt"] else ""
-    return f"{row[name]:%Y-%m-%d} ±{row[f'{name}_uncertainty']:.0f}{mark}"
+    first, last = (row[f"{name}_{end}"] for end in ENDS)
+    span = f"\n{first.day} {first:%b} to {last.day} {last:%b}" if first < last else ""
+    return f"{row[name]:%Y-%m-%d}{' ?' * bool(row[f'{name}_doubt'])}{span}"
 
 
 def readable(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return one lake's rows as text: each date with its uncertainty, or why it is missing."""
+    """Return one lake's rows as text: each date with its range, or why it is missing."""
     return pd.DataFrame(
-        {"Winter": _winter(row)}
+        {"Winter": winter_name(row["ice_year"])}
         | {heading: _cell(row, name) for name, heading in _HEADINGS.items()}
-        | {"Ice days": "-" if pd.isna(days := row["ice_cover_days"]) else f"{days:.0f}"}
+        | {head: "-" if pd.isna(row[name]) else f"{row[name]:.0f}" for name, head in _DAYS.items()}
         for row in rows.to_dict("records")
     )
+
+
+def pixels_text(rows: pd.DataFrame) -> str:
+    """Say from how many of a lake's pixels its dates come."""
+    used = rows[[f"{name}_pixels" for name in LAKE_DATES]].stack().dropna()
+    used = rows["pixels_used"] if used.empty else used
+    counts = " to ".join(dict.fromkeys(f"{count:,.0f}" for count in (used.min(), used.max())))
+    return f"from {counts} of {rows['pixels_in_lake'].iloc[0]:,} pixels"
 
 
 def notes(rows: pd.DataFrame) -> list[str]:
     """Return a line for each ground of doubt in one lake's rows, with the dates that it touches."""
     dated = [
-        (f"{heading.lower()} {_winter(row)}", row[f"{name}_doubt"].split())
+        (f"{heading.lower()} {winter_name(row['ice_year'])}", row[f"{name}_doubt"].split())
         for row in rows.to_dict("records")
         for name, heading in _HEADINGS.items()
         if not row[f"{name}_reason"]
@@ -93,16 +113,17 @@ def dates_text(table: pd.DataFrame) -> str:
         name = (
             f"{one_line(first['lake_name'])}, id {lake}" if first["lake_name"] else f"Lake {lake}"
         )
-        pixels = f"{rows['pixels_used'].max():,} of {first['pixels_in_lake']:,} pixels"
-        lines.append(f"{name} ({'simulated; ' * bool(first['simulated'])}from {pixels})")
-        grid = [list(cells), *cells.to_numpy().tolist()]
+        lines.append(f"{name} ({'simulated; ' * bool(first['simulated'])}{pixels_text(rows)})")
+        grid = [tuple(cells)]
+        for row in cells.to_numpy().tolist():
+            grid += zip_longest(*(cell.split("\n") for cell in row), fillvalue="")
         widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
         lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in grid]
         for note in notes(rows):
             lines += textwrap.wrap(note, 96, initial_indent="  ", subsequent_indent="    ")
         lines.append("")
     dated = table[list(LAKE_DATES)].notna().any(axis=None)
-    return "\n".join([*lines, LEGEND] if dated else lines[:-1])
+    return "\n".join([*lines, *textwrap.wrap(LEGEND, 96)] if dated else lines[:-1])
 
 
 def closing_text(folder: Folder) -> str:

@@ -15,7 +15,7 @@ from lakeice_xr.files import digest, write_bytes
 from lakeice_xr.record.winters import Seasons, Winters
 
 #: Raised whenever the same states and settings would give other dates.
-RULES = 1
+RULES = 2
 #: Raised whenever a year's result gains a part. Unlike RULES, it makes no files stale.
 PARTS = 2
 FRACTION_STEPS = 10_000
@@ -31,7 +31,7 @@ class YearResult:
     lakes: dict[str, Array]
     """By lake, in the order of their ids."""
     daily: dict[str, Array]
-    """``steps`` (``lake_id``, ``day``) of ice fraction, -1 where unknown; largest lake first."""
+    """``steps`` (``lake_id``, 3, ``day``) of COVER, -1 where unknown; largest lake first."""
 
 
 def result_path(seasons: Seasons, year: int) -> Path:
@@ -42,7 +42,7 @@ def result_path(seasons: Seasons, year: int) -> Path:
     calendar = np.stack([np.isin(days, mapped), days < mapped[0], days > mapped[-1]])
     settings = seasons.settings.model_dump(exclude={"geotiffs"})
     inputs = [year, shards, digest(calendar.tobytes()), seasons.domain_keys, settings]
-    key = digest([RULES, PARTS, __version__, inputs])
+    key = digest([RULES, PARTS, __version__, inputs, seasons.origins[year].coarse])
     return seasons.folder.ice_dates / f"{key}.npz"
 
 
@@ -86,16 +86,18 @@ def analyse(seasons: Winters, year: int) -> YearResult:
     domain = seasons.domain
     ids, lake, sizes = np.unique(domain.lake_id, return_inverse=True, return_counts=True)
     batch = ((sizes.cumsum() - sizes) // BATCH_PIXELS)[lake]
-    of_pixels, of_lakes, fractions = [], [], []
+    largest = np.argsort(-sizes, kind="stable")[: seasons.settings.daily_lakes]
+    of_pixels, of_lakes, covers = [], [], []
     for number in np.unique(batch):
         own = batch == number
         season = seasons.read(year, domain.cells[own])
         lakes = season.lakes(domain.lake_id[own], domain.water_percent[own])
-        of_pixels.append(season.pixel_dates(domain.water_percent[own]))
+        of_pixels.append(season.pixel_dates(domain.water_percent[own], sizes[lake[own]]))
         of_lakes.append(lakes.dates(domain.mask.pixels_in(lakes.ids)))
-        fractions.append(lakes.fraction[:, season.calendar.inside])
-    largest = np.argsort(-sizes, kind="stable")[: seasons.settings.daily_lakes]
-    steps = np.rint(np.concatenate(fractions)[largest] * FRACTION_STEPS)
+        listed = np.isin(lakes.ids, ids[largest])
+        covers.append(np.stack([lakes.fraction[listed], *lakes.band(listed)], 1))
+    cover = np.concatenate(covers)[np.argsort(np.argsort(largest))]
+    steps = np.rint(cover[:, :, season.calendar.inside] * FRACTION_STEPS)
     daily = {
         "lake_id": ids[largest],
         "day": season.calendar.days[season.calendar.inside],

@@ -32,8 +32,10 @@ from lakeice_xr.store.schema import global_attrs
 from lakeice_xr.store.window import context_days
 from lakeice_xr.variables import ESTIMATES, LEVELS, MIXTURE, VARIABLES
 
-#: The lake's Tb, where the user has changed what it follows from.
-_OLD_LAKE = "old tb_lake"
+#: The lake's Tb where the user has changed what it follows from, and where nothing shows a change.
+_OLD_LAKE, _SAME_LAKE = "old tb_lake", "same tb_lake"
+#: In a footprint, rounding makes the lake's Tb differ by less than this from what the others give.
+_ROUNDING_K = 1.0
 
 
 def lazy_ice(cube: xr.Dataset, settings: RetrievalSettings | None) -> xr.Dataset:
@@ -54,8 +56,10 @@ def lazy_ice(cube: xr.Dataset, settings: RetrievalSettings | None) -> xr.Dataset
     signs = {name: signs_of_origin(name, cube.variables[name]) for name in names}
     if "footprint_water" in signs and signs.get("tb_lake", 0) > min(signs.values()):
         names = [name if name != "tb_lake" else _OLD_LAKE for name in names]
+    elif [signs.get(name) for name in ("tb", *MIXTURE)] == [2] * 4:
+        names = [name if name != "tb_lake" else _SAME_LAKE for name in names]
     tb = {
-        name: da.asarray(selection.vectors(name.removeprefix("old "), domain.cells, lazy=True))
+        name: da.asarray(selection.vectors(name.split()[-1], domain.cells, lazy=True))
         for name in names
     }
 
@@ -128,18 +132,31 @@ def _retrieve(
     window = year_days(year, settings.days_before, settings.days_after)
     tb = {name: on_days(own, days, window).T for name, own in zip(names, values, strict=True)}
     require_kelvin("K", tb["tb"])
+    seen = tb["tb"] > 0  # to blank a day in `tb` alone is enough
     if settings.method == "refined":
-        seen = tb["tb"] > 0  # to blank a day in `tb` alone is enough
         land = tb.get("tb_land", np.full_like(tb["tb"], np.nan))
         share = tb.get("footprint_water", np.ones_like(land))
         lake = tb["tb_lake"] if "tb_lake" in tb else lake_tb(tb["tb"], share, land)
         if _OLD_LAKE in tb:  # it still tells where the lake cannot be seen
             lake = np.where(np.isnan(tb[_OLD_LAKE]), np.nan, lake_tb(tb["tb"], share, land, 0))
+        if _SAME_LAKE in tb:
+            _require_fit(lake := tb[_SAME_LAKE], lake_tb(tb["tb"], share, land, 0), share)
         mixture = zip(MIXTURE, (lake, land, share), strict=True)
         tb = {name: np.where(seen, own, np.float32(np.nan)) for name, own in mixture}
     named = pd.Series(_names(sensors, np.isfinite(values[0]).any(1)), days)
     of_window = named.reindex(window, fill_value="").tolist()
-    return pixels.retrieve_pixels(tb, of_window, place, year, settings, numbers_of(settings))
+    found = pixels.retrieve_pixels(tb, of_window, place, year, settings, numbers_of(settings))
+    return found | {"observed": seen[:, years_of(window) == year]}
+
+
+def _require_fit(given: Array, derived: Array, share: Array) -> None:
+    """A change in place, or a shift, leaves no sign of which variable was changed."""
+    if ((np.abs(given - derived) * share > _ROUNDING_K) & (given < 300)).any():
+        raise UsageError(
+            "tb_lake no longer follows from tb, tb_land and footprint_water, and nothing shows "
+            "which you changed. If it was one of those three, use .drop_vars('tb_lake'). If it "
+            "was tb_lake, use cube.assign(tb_lake=cube.tb_lake + 0), which marks it as your own."
+        )
 
 
 def _names(sensors: Array, has_values: Any) -> Array:
@@ -160,7 +177,7 @@ def _mapped(
 
 def _unpack(found: Array, has_map: Array, name: str) -> Array:
     if name == "ice":
-        return ice_of(_unpack(found, has_map, "ice_state"), has_map)
+        return ice_of(_unpack(found, has_map, "ice_state"), has_map & found.item()["observed"].T)
     values = VARIABLES[name].unpack(found.item()[name])
     if name in LEVELS:
         return values[None]

@@ -22,6 +22,7 @@ from lakeice_xr.store.documents import Recipe
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.ice import commit_ice, stage_levels, stage_states
 from lakeice_xr.store.missing import how_to_restore
+from lakeice_xr.store.origin import formats_in
 from lakeice_xr.store.recipes import changes, gridding_change, recipe_change
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.shards import BLOCK_DAYS
@@ -198,8 +199,11 @@ def retrieve_job(context: Context, year: int, force: bool = False) -> Job | None
     made_from = {"gridding": context.recipe["gridding"], "tb": window.fingerprints()}
     recipe = cast(Recipe, own.recipe | recipe_of(settings) | made_from)
 
+    contents = context.contents(recipe, own.sensors)
+    contents["inputs"] = formats_in(own)
+
     def finish(parts: list[Any]) -> None:
-        commit_ice(folder, year, context.contents(recipe, own.sensors), parts)
+        commit_ice(folder, year, contents, parts)
 
     return Job(tasks, finish)
 

@@ -21,6 +21,7 @@ from lakeice_xr.grid import GRID
 from lakeice_xr.validation.ims.tables import day_of_winter
 from lakeice_xr.validation.ims.tally import Disagreement
 from lakeice_xr.validation.scatter import BLUE, VERMILLION, date_axes, finish
+from lakeice_xr.viz.style import credit_shores
 
 _ERRORS = {"false_ice": BLUE, "missed_ice": VERMILLION, "no_answer": "#bbbbbb"}
 _LAND, _WATER, _IMS_LAND = "#f1efe9", "#dde6ec", "#999999"
@@ -156,4 +157,5 @@ def _draw_pixels(
         ax.scatter(turned[order, 0], turned[order, 1], 1.5, shades[order], marker="s", linewidths=0)
     limits = centre[:, None] + [-reach, reach]
     ax.set(xlim=limits[0], ylim=limits[1], xticks=[], yticks=[], facecolor=_WATER)
+    credit_shores(ax, found.domain.mask)
     ax.set_xlabel(f"{round(2 * reach * GRID.cell_m / 1000, -1):,.0f} km across", fontsize="small")

@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import os
+import textwrap
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from lakeice_xr.dates.ice_year import LAKE_DATES
 from lakeice_xr.errors import UsageError
 from lakeice_xr.files import digest
 from lakeice_xr.store.schema import write_sealed
 from lakeice_xr.validation.ims.saved import NOTES, PICTURES, RECEIPT, TABLES, Scores
+from lakeice_xr.validation.ims.seasons import SEASON_NOTE
 from lakeice_xr.validation.ims.tally import Disagreement
-from lakeice_xr.validation.printing import as_csv, as_png, save_files, section
+from lakeice_xr.validation.printing import R_WITHIN, as_csv, as_png, save_files, section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LAKES_SHOWN = 10
+_INDENT: dict[str, Any] = {"initial_indent": "  ", "subsequent_indent": "  "}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,6 +37,7 @@ class ImsValidation(Scores):
     simulated: bool
     _map: Disagreement
     _km: int
+    _made_from: dict[str, str]
     _reports: Path
     _states: dict[str, str]
 
@@ -46,6 +51,7 @@ class ImsValidation(Scores):
                 "Pixel-days (agreement, false_ice, missed_ice and no_answer in percent):",
                 self.summary,
             ),
+            ("By season, beside each pixel's average season:", self.by_season),
             (f"By lake (the largest {lakes['lake_id'].nunique()} of {len(sizes):,}):", lakes),
             ("By month:", self.by_month),
             (f"By the {self.by_water['water_of'].iloc[0]}'s percent of water:", self.by_water),
@@ -53,14 +59,15 @@ class ImsValidation(Scores):
             ("Lake dates, record minus IMS in days:", self.dates),
         ):
             lines += section(title, self._brief(table))
+            lines += textwrap.wrap(SEASON_NOTE, 98, **_INDENT) if table is self.by_season else []
         lines.append(
             "  missed: the record has no such event. false: IMS has none. unknown: one cannot tell."
         )
-        return "\n".join(lines)
+        return "\n".join([*lines, R_WITHIN])
 
     def _brief(self, table: pd.DataFrame) -> pd.DataFrame:
         """Narrow a table to a screen, with the two records' rows next to each other."""
-        hidden = ["water_of", "unobserved_pixel_days", "lake_id"]
+        hidden = ["water_of", "unobserved_pixel_days", "lake_id", *(f"{n}_r" for n in LAKE_DATES)]
         if "lake_id" in table:
             named = table["lake_name"] != ""
             table = table.assign(lake_name=table["lake_name"].where(named, table["lake_id"]))
@@ -91,8 +98,12 @@ class ImsValidation(Scores):
 
     @cached_property
     def _files(self) -> dict[str, bytes]:
-        files = {f"ims_{name}.csv": as_csv(getattr(self, name), self.simulated) for name in TABLES}
-        return files | {f"ims_{name}.png": as_png(self.plot(name)) for name in PICTURES}
+        files, made = {}, self._made_from
+        for name in TABLES:
+            table = getattr(self, name)
+            files[f"ims_{name}.csv"] = as_csv(table, self.simulated, table["record"].map(made))
+        both = ", and from ".join(made.values())
+        return files | {f"ims_{name}.png": as_png(self.plot(name), both) for name in PICTURES}
 
     def save(self, folder: str | os.PathLike[str] | None = None, force: bool = False) -> list[Path]:
         """Write the tables and plots. By default they go to OUT/reports, where the report looks."""

@@ -11,7 +11,10 @@ from lakeice_xr.files import digest
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.schema import read_sealed
 
-TABLES = ("summary", "by_lake", "by_month", "by_water", "dates", "lake_dates", "calibration")
+TABLES = (
+    *("summary", "by_season", "by_lake", "by_month", "by_water"),
+    *("dates", "lake_dates", "calibration"),
+)
 PICTURES = ("scores", "dates", "map")
 NOTES = "ims_notes.txt"
 FILES = [*(f"ims_{name}.csv" for name in TABLES), *(f"ims_{name}.png" for name in PICTURES), NOTES]
@@ -25,6 +28,8 @@ class Scores:
 
     summary: pd.DataFrame
     """Agreement, false ice, missed ice and the Brier score of everything."""
+    by_season: pd.DataFrame
+    """All days, freeze-up and break-up, beside what each pixel's average season would score."""
     by_lake: pd.DataFrame
     by_month: pd.DataFrame
     by_water: pd.DataFrame
@@ -44,6 +49,8 @@ class SavedScores(Scores):
 
     pictures: dict[str, bytes]
     """PNG files by their stem, such as ``ims_map``."""
+    years: list[int]
+    """The calendar years that were scored."""
     stale: bool
     """Whether the years that were scored, or the rules for their dates, have changed since."""
 
@@ -68,18 +75,19 @@ def saved_scores(folder: Folder) -> SavedScores | None:
                 f"{folder.path} --ims DIR`, or delete {top / RECEIPT}."
             )
     assert receipt is not None
-    tables, label = {}, None
-    for name in TABLES:
+    tables, label = {"by_season": pd.DataFrame()}, None  # which version 0.4 did not save
+    for name in (name for name in TABLES if f"ims_{name}.csv" in receipt["files"]):
         table = pd.read_csv(top / f"ims_{name}.csv", converters={"record": str})
         label = table["record"].iloc[0] if label is None else label  # the summary comes first
         first = table[table["record"] == label].reset_index(drop=True)
         if "lake_name" in first:  # the files' names are escaped for spreadsheets
             first["lake_name"] = [receipt["names"].get(str(id_), "") for id_ in first["lake_id"]]
-        tables[name] = first.drop(columns=["record", "simulated"])
+        tables[name] = first.drop(columns=["record", "simulated", "made_from"], errors="ignore")
     years = [int(year) for year in receipt["states"] if year.isdecimal()]
     return SavedScores(
         **tables,
         notes=receipt["notes"],
         pictures={f"ims_{name}": (top / f"ims_{name}.png").read_bytes() for name in PICTURES},
+        years=years,
         stale=fingerprints(folder, years) != receipt["states"],
     )

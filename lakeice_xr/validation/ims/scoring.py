@@ -12,13 +12,16 @@ import pandas as pd
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import ice_years_of, season_days
 from lakeice_xr.errors import LakeIceError, UsageError
+from lakeice_xr.mask.lakes import describe_lakes
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.settings import load_settings
 from lakeice_xr.stages.job import Job, Step, task
+from lakeice_xr.store.origin import record_made_from
 from lakeice_xr.store.record import Record, Span, Years
 from lakeice_xr.validation.ims.reference import Reference, no_day_in_common
 from lakeice_xr.validation.ims.result import ImsValidation
 from lakeice_xr.validation.ims.saved import TABLES, fingerprints
+from lakeice_xr.validation.ims.seasons import add_winter
 from lakeice_xr.validation.ims.tables import record_tables
 from lakeice_xr.validation.ims.tally import Disagreement, Pixels, Scored, score_year
 from lakeice_xr.workflow.driver import Driver, choose_cluster
@@ -58,13 +61,18 @@ def against_ims(
             raise no_day_in_common(place, list(reference.days), pixels.days)
         chosen = Pixels(pixels.cells, pixels.lake_id, pixels.water_percent, days)
         shared, tasks = task("ims_pixels", _itself, chosen), []
-        for year in np.unique(ice_years_of(days)).tolist():
+        winters, usual = np.unique(ice_years_of(days)).tolist(), None
+        maps = {year: task("ims_maps", _itself, reference.season(year)) for year in winters}
+        for year in winters:
+            usual = task("ims_usual", add_winter, usual, year, maps[year], pixels.cells.size)
+        for year in winters:
             ours = [
                 (side.only(year), _span(record, "ice_probability", year))
                 for side, record in zip(sides, records, strict=True)
             ]
-            share, maps = _span(footprints, "footprint_water", year), reference.season(year)
-            tasks.append(task("ims_scores", score_year, year, ours, share, shared, maps, charted))
+            share = _span(footprints, "footprint_water", year)
+            given = year, ours, share, shared, maps[year], charted, usual
+            tasks.append(task("ims_scores", score_year, *given))
         return Job(tasks, scored.extend)
 
     cluster, reading = choose_cluster(settings.cluster, workers, None), Step("IMS maps", None, read)
@@ -73,9 +81,9 @@ def against_ims(
     return _result(records, sides[0], pixels, reference, scored, footprints is not None)
 
 
-def _itself(pixels: Pixels) -> Pixels:
-    """As a task, this sends the pixels to the cluster once and not with every year."""
-    return pixels
+def _itself(value: object) -> object:
+    """As a task, this sends a value to the cluster once, and not with every task that needs it."""
+    return value
 
 
 def _shared(sides: list[Seasons]) -> Pixels:
@@ -138,6 +146,8 @@ def _result(
         f"{(lakes['pixels'] == lakes['land_pixels']).sum():,} of {len(lakes):,} lakes whole; "
         f"{left_out:,} pixel-days in all.",
     ]
+    if first.lake_ids:
+        notes.append(f"Only {describe_lakes(first.mask, list(first.lake_ids))[0]} is scored.")
     if len(records) > 1:
         notes.append("Only the pixels and days that both records have are scored.")
     if not footprints:
@@ -165,6 +175,7 @@ def _result(
         simulated=any(record.simulated for record in records),
         _map=Disagreement(first.domain, pixels.cells, pixels.lake_id, land, counts),
         _km=reference.km,
+        _made_from=dict(zip(labels, map(record_made_from, records), strict=True)),
         _reports=paths[0] / "reports",
         _states=fingerprints(records[0].folder, list(records[0].stores)),
     )

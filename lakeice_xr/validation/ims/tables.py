@@ -7,11 +7,14 @@ import pandas as pd
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import LAKE_DATES, ice_year_start
-from lakeice_xr.science.scores import errors
+from lakeice_xr.science.scores import correlations, errors
+from lakeice_xr.validation.ims.seasons import SEASONS
 from lakeice_xr.validation.ims.tally import CLASSES, Tally
 from lakeice_xr.validation.pairs import NO_EVENT
 
 _SHARES = [*(f"{10 * i}-{10 * i + 9}" for i in range(CLASSES - 1)), "90-100", "unknown"]
+#: The average season is scored only if other winters have this share of the same pixels and days.
+_COMPARABLE = 0.9
 _CHANCES = [f"{i / CLASSES:.1f}-{(i + 1) / CLASSES:.1f}" for i in range(CLASSES)]
 
 
@@ -34,12 +37,22 @@ def record_tables(
         ["lake_id", "ice_year"], kind="stable", ignore_index=True
     )
     dates.insert(1, "lake_name", dates["lake_id"].map(lakes["lake_name"]))
+    by_lake, of_dates = lakes.join(_scores(counts["lake_id"], paired)), []
+    for name in LAKE_DATES:
+        own = dates[dates["date"] == name]
+        ours, ims = day_of_winter(own, "ours"), day_of_winter(own, "ims")
+        within, each = correlations(ours, ims, own["lake_id"])
+        by_lake[f"{name}_r"] = pd.Series(each, np.unique(own["lake_id"]))
+        of_dates.append(_date_scores(name, own) | {"r_within": within})
     return {
         "summary": summary,
-        "by_lake": lakes.join(_scores(counts["lake_id"], paired)).reset_index(),
+        "by_season": _by_season(
+            pd.concat([t.by_season for t in tallies]).groupby(level=0).sum(), paired
+        ),
+        "by_lake": by_lake.reset_index(),
         "by_month": by_month.reset_index(names="month"),
         "by_water": by_water.reset_index(names="water_percent"),
-        "dates": pd.DataFrame([_date_scores(n, dates[dates["date"] == n]) for n in LAKE_DATES]),
+        "dates": pd.DataFrame(of_dates),
         "lake_dates": dates,
         "calibration": _calibration(sums),
     }
@@ -60,6 +73,15 @@ def _scores(counts: pd.DataFrame, paired: bool) -> pd.DataFrame:
     if paired:
         table["shared_agreement_percent"] = 100 * counts["shared_agree"] / counts["shared"]
     return table.assign(unobserved_pixel_days=counts["unobserved"])
+
+
+def _by_season(counts: pd.DataFrame, paired: bool) -> pd.DataFrame:
+    """Where the other winters are tied, the average season is right half of the time."""
+    table = _scores(counts, paired)
+    average = 100 * (counts["guessed_right"] + counts["guessed_tie"] / 2) / counts["guessed"]
+    comparable = counts["guessed"] >= _COMPARABLE * table["pixel_days"]
+    table.insert(3, "average_season_percent", average.where(comparable))
+    return table.rename(index=SEASONS.__getitem__).reset_index(names="season")
 
 
 def _date_scores(name: str, dates: pd.DataFrame) -> dict[str, str | float]:

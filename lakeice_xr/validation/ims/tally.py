@@ -12,13 +12,13 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import LAKE_DATES, REASONS, ice_year_start, ice_years_of, season_days
 from lakeice_xr.dates.rules import Calendar, Season
-from lakeice_xr.readers.ims import maps
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.science.calendar import Days
 from lakeice_xr.science.scores import daily_cases, ice_and_water
 from lakeice_xr.store.domain import Domain
+from lakeice_xr.store.observed import with_gaps
 from lakeice_xr.store.record import Span
-from lakeice_xr.validation.ims.reference import unpack
+from lakeice_xr.validation.ims.seasons import Usual, ims_states, season_masks
 
 #: What is counted of pixel-days. The last two are of those on which every record has a state.
 CASES = ["agree", "false_ice", "missed_ice", "no_answer", "unobserved", "shared", "shared_agree"]
@@ -44,6 +44,8 @@ class Tally:
     """The days (pixel, 3) of agreement, of false ice and of missed ice."""
     groups: dict[str, pd.DataFrame]
     """By ``lake_id``, ``month`` and ``water`` class: the cases, and the days with any state."""
+    by_season: pd.DataFrame
+    """By each of SEASONS: the same, and how the `Usual` state fares where the record has one."""
     calibration: Array
     """(class, 4): pixel-days, and the sums of probability, of ice in IMS and of squared error."""
     dates: pd.DataFrame
@@ -78,14 +80,11 @@ def score_year(
     pixels: Pixels,
     reference: dict[date, bytes],
     charted: Days,
+    usual: Usual,
 ) -> Scored:
     """`records` come with their probability. `charted` holds every day that has an IMS map."""
     days = season_days(year)
-    ims = np.full((days.size, pixels.cells.size), codes.NO_OBSERVATION, np.uint8)
-    for day, packed in reference.items():
-        found, row = unpack(packed), ims[(day - days[0].item()).days]
-        row[found == maps.ICE], row[found == maps.WATER] = codes.ICE, codes.WATER
-    ims = ims.T
+    ims = ims_states(year, reference, pixels.cells.size)
     # Both sides date a lake from the same pixels: those that IMS mostly calls water.
     wet = 2 * (ims != codes.NO_OBSERVATION).sum(1) > len(reference)
 
@@ -99,6 +98,13 @@ def score_year(
     for values in states:
         shared &= np.logical_or(*ice_and_water(values[:, counted]))
 
+    calendar = Calendar.of(year, charted)
+    masks = season_masks(Season(ims, calendar, records[0][0].settings), counted)
+    votes = usual.votes_beside(ims, year, counted)
+    guessed = votes != Usual.UNKNOWN
+    guesses = {"guessed": guessed, "guessed_tie": votes == 0}
+    guesses["guessed_right"] = guessed & np.where(seen_ice, votes > 0, votes < 0)
+
     tallies = []
     for (seasons, probability), values in zip(records, states, strict=True):
         cases = _cases(values[:, counted], seen_ice, seen_water, shared)
@@ -109,12 +115,21 @@ def score_year(
         for name, key in keys.items():
             days_stated = pd.DataFrame(stated).groupby(key).any().sum(axis=1)
             groups[name] = _frame(by_pixel).groupby(key).sum().assign(days=days_stated)
-        del cases, stated
+        counts = dict(zip(CASES, cases, strict=True)) | {n: g & stated for n, g in guesses.items()}
+        by_season = pd.DataFrame(
+            {name: np.count_nonzero(case & mask) for name, case in counts.items()}
+            | {"days": (stated & mask).any(0).sum()}
+            for mask in masks
+        )
+        del cases, stated, counts
         calibration = np.zeros((CLASSES, 4))
         if probability:
             calibration = _calibration(probability.read(pixels.cells)[:, counted], seen_ice, seen)
-        dates = _dates(year, seasons, values[wet], ims[wet], charted, pixels, wet)
-        tallies.append(Tally(by_pixel[:, :3].astype(np.int16), groups, calibration, dates))
+        observed = with_gaps(values[wet], seasons.folder, pixels.cells[wet], days)
+        dates = _dates(year, seasons, observed, ims[wet], charted, pixels, wet)
+        tallies.append(
+            Tally(by_pixel[:, :3].astype(np.int16), groups, by_season, calibration, dates)
+        )
     return Scored(tallies, seen.sum(1, np.int32))
 
 

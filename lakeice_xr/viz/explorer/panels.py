@@ -82,10 +82,10 @@ class MapPanel:
     def mark(self, cell: int) -> None:
         self._marker.set_data(*self.map.frame.position(np.array([cell])).T)
 
-    def show_cover(self, fraction: xr.DataArray, name: str) -> None:
+    def show_cover(self, cover: xr.Dataset, name: str) -> None:
         self.curve.clear()
         self.curve.set_visible(True)
-        draw_ice_curve(self.curve, fraction, ticks=7)
+        draw_ice_curve(self.curve, cover, ticks=7)
         self.curve.set_ylabel("%", fontsize="small", labelpad=0)
         self.curve.set_title(f"Ice cover of {name}", loc="left", size="small", parse_math=False)
         self._cursor = self.curve.axvline(self.curve.get_xlim()[0], color=VERMILLION, linewidth=1)

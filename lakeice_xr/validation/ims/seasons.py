@@ -1,0 +1,76 @@
+"""The weeks around freeze-up and break-up in IMS, and what an average season would say of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+from typing import ClassVar
+
+import numpy as np
+
+from lakeice_xr import codes
+from lakeice_xr.arrays import Array
+from lakeice_xr.dates.ice_year import MISSING, ice_year_start, ice_years_of, season_days
+from lakeice_xr.dates.rules import Season
+from lakeice_xr.readers.ims import maps
+from lakeice_xr.validation.ims.reference import unpack
+
+SEASONS = ("all days", "freeze-up", "break-up")
+#: A pixel's freeze-up is so many days before its ice-on in IMS, and as many from then on.
+WINDOW_DAYS = 14
+SEASON_NOTE = (
+    f"Freeze-up and break-up are the {WINDOW_DAYS} days on either side of each pixel's ice-on and "
+    "ice-off in IMS. They are the real test, since midwinter and summer are easy. The average "
+    "season gives each pixel and day the state that IMS has in most of the other winters, and "
+    "needs those. A record must beat it to tell anything of a single winter."
+)
+
+
+def ims_states(year: int, reference: dict[date, bytes], pixels: int) -> Array:
+    """Return the maps of an ice year's `season_days` as codes (pixel, day)."""
+    days = season_days(year)
+    ims = np.full((days.size, pixels), codes.NO_OBSERVATION, np.uint8)
+    for day, packed in reference.items():
+        found, row = unpack(packed), ims[(day - days[0].item()).days]
+        row[found == maps.ICE], row[found == maps.WATER] = codes.ICE, codes.WATER
+    return ims.T
+
+
+def season_masks(ims: Season, counted: Array) -> list[Array]:
+    """Mark (pixel, counted day) each of the SEASONS."""
+    found, masks = ims.pixel_dates(), [np.ones((1, 1), bool)]
+    day = (ims.calendar.days[counted] - ice_year_start(ims.calendar.year)).astype(np.int16)
+    for turn in (found["ice_on"][:, None], found["ice_off"][:, None]):
+        masks.append((turn != MISSING) & (day + WINDOW_DAYS >= turn) & (day - WINDOW_DAYS < turn))
+    return masks
+
+
+@dataclass(frozen=True, eq=False)
+class Usual:
+    """In how many winters IMS has ice, and in how many water: (2, pixel, days from 1 September)."""
+
+    winters: Array
+
+    #: The vote of a day that no other winter has.
+    UNKNOWN: ClassVar[int] = -128
+
+    def votes_beside(self, ims: Array, year: int, counted: Array) -> Array:
+        """Return by how many the other winters with ice outnumber those with open water."""
+        own = ice_years_of(season_days(year)) == year
+        others = self.winters[:, :, : own.sum()] - _ice_and_water(ims[:, own])
+        ice, water = others[:, :, counted[own]]
+        return np.where(ice + water, ice - water, np.int8(self.UNKNOWN))
+
+
+def add_winter(usual: Usual | None, year: int, reference: dict[date, bytes], pixels: int) -> Usual:
+    """Count one more winter."""
+    own = _ice_and_water(
+        ims_states(year, reference, pixels)[:, ice_years_of(season_days(year)) == year]
+    )
+    winters = usual.winters.copy() if usual else np.zeros((2, pixels, 366), np.int8)
+    winters[:, :, : own.shape[2]] += own
+    return Usual(winters)
+
+
+def _ice_and_water(ims: Array) -> Array:
+    return np.stack([ims == codes.ICE, ims == codes.WATER])
