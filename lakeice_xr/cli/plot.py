@@ -46,14 +46,22 @@ def _save(
     import matplotlib
 
     import lakeice_xr as li
+    from lakeice_xr.record.description import Description
+    from lakeice_xr.store.origin import made_from
     from lakeice_xr.variables import VARIABLES
     from lakeice_xr.viz.save import save_film, save_plot
 
     matplotlib.use("agg")  # a login node's display may be set and dead
     of_tb = variable in VARIABLES and VARIABLES[variable].cube == "tb"
-    opened, save = li.open_cube if of_tb else li.open_ice, save_film if film else save_plot
     with warnings.catch_warnings(record=True) as notes:
-        save(lambda: draw(opened(out).lakeice), to, dpi=dpi, force=force)
+        data = li.open_cube(out) if of_tb else li.open_ice(out)
+        if film:
+            save_film(lambda: draw(data.lakeice), to, dpi=dpi, force=force)
+        else:
+            said = Description.of(data)
+            made = ((year["inputs"], year["made_with"]) for year in said.years.values())
+            about = "" if of_tb else f"Made from {made_from(made, said.simulated)}"
+            save_plot(lambda: draw(data.lakeice), to, dpi=dpi, force=force, about=about)
     for note in notes:
         print(f"Note: {note.message}", file=sys.stderr)
     print(f"Wrote {to}")

@@ -91,14 +91,19 @@ def greatest_cover(
     """
     day, frozen = np.arange(percent.shape[1]), percent > settings.onset_percent
     wintry = (day >= k.WINTER_START) & (day < k.WINTER_STOP)
-    dates = np.stack([found[name] for name in LAKE_DATES[::3]])
-    outside = _outside(dates, found["freeze_onset_reason"], day.size)
+    outside = outside_season(found, day.size)
     lasting = _held(past_level(frozen, unknown, settings))
-    dated = np.isfinite(dates).all(0)[:, None]
+    dated = np.isfinite(found["ice_cover_days"])[:, None]
     counts = ~frozen | (dated & ~outside) | (lasting & (wintry | ~outside))
     peak = np.fmax.reduce(np.where(counts, percent, np.nan)[:, k.LEAD : -k.TAIL], 1)
     known = np.isnan(percent[:, wintry]).sum(1) <= settings.max_gap_days
     return np.where(known | (peak >= settings.complete_percent), peak.round(2), np.nan)
+
+
+def outside_season(found: dict[str, Array], size: int) -> Array:
+    """Mark the days that are known to lie before a lake's first ice or after its last."""
+    dates = np.stack([found[name] for name in LAKE_DATES[::3]])
+    return _outside(dates, found["freeze_onset_reason"], size)
 
 
 def _outside(dates: Array, why: Array, size: int) -> Array:

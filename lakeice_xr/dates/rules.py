@@ -6,6 +6,7 @@ Dates are counted in days since 1 September, the first day of the ice year.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +15,8 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.codes import NOT_RETRIEVED, WATER
 from lakeice_xr.dates import adding, bounds
 from lakeice_xr.dates import spells as k
-from lakeice_xr.dates.crossings import cover_dates, find_dates, greatest_cover
-from lakeice_xr.dates.doubt import SURE, Judged, bits, judge, sure_states
+from lakeice_xr.dates.crossings import cover_dates, find_dates, greatest_cover, outside_season
+from lakeice_xr.dates.doubt import BIT, SURE, Judged, bits, judge, sure_states
 from lakeice_xr.dates.ice_year import (
     BRIEF_DAYS,
     ENDS,
@@ -193,29 +194,48 @@ class Lakes:
 
     def band(self, lakes: Array | slice = slice(None)) -> Array:
         """Return the least and the greatest that the `fraction` of some lakes may truly be."""
-        within, seen, slack = map(
-            np.ascontiguousarray,
-            (self._bounds[:, lakes], self._unknown[lakes] == 0, self._slack[:, lakes]),
-        )
+        within = np.array(self._bounds[:, lakes], order="C")
+        if self._season.concentration is not None:  # what moves no date may be only weather
+            calm, found = self._crossings[:2]
+            weather = (calm < np.round(100 * self.fraction, 4)) | outside_season(
+                found, calm.shape[1]
+            )
+            within[0] *= ~weather[lakes]
+        seen, slack = map(np.ascontiguousarray, (self._unknown[lakes] == 0, self._slack[:, lakes]))
         bounds.widen(within, seen, slack, band := np.empty_like(within))
         return band
+
+    @cached_property
+    def _crossings(self) -> tuple[Array, dict[str, Array], Array, Array]:
+        """The cover in percent without the peaks of storms, and what `cover_dates` finds in it."""
+        calm, settings = np.round(100 * self.fraction, 4), self._season.settings
+        if self._season.concentration is not None:
+            k.flatten_storms(calm, float(settings.onset_percent), STORM_DAYS, STORM_PERCENT)
+        return calm, *cover_dates(calm, self._unknown, self._changed, settings)
 
     def dates(self, pixels_in_lake: Array | None = None) -> dict[str, Array]:
         """Return the columns of lakes.csv: NaN where missing, and reasons and doubts as numbers.
 
         `pixels_in_lake` is needed where the pixels that were given are not all that a lake has.
         """
-        season, settings = self._season, self._season.settings
+        _, found, onset, whole = self._crossings
         percent = np.round(100 * self.fraction, 4)
-        calm = percent.copy()
-        if season.concentration is not None:
-            k.flatten_storms(calm, float(settings.onset_percent), STORM_DAYS, STORM_PERCENT)
-        found, onset, whole = cover_dates(calm, self._unknown, self._changed, settings)
-        found["max_cover_percent"] = greatest_cover(percent, self._unknown, found, settings)
-        found |= {"pixels_used": self.pixels_used, "shore_pixels": self.shore}
+        found = found | {
+            "max_cover_percent": greatest_cover(
+                percent, self._unknown, found, self._season.settings
+            ),
+            "pixels_used": self.pixels_used,
+            "shore_pixels": self.shore,
+        }
         size = self._given if pixels_in_lake is None else pixels_in_lake
         for name, state in zip(LAKE_DATES, (onset, whole, whole, onset), strict=True):
             found |= self._judge(name, found[name], found[f"{name}_reason"], state, size)
+        # No date can lie before the first ice of the winter, or after its last.
+        first, last = found["freeze_onset_earliest"], found["water_clear_of_ice_latest"]
+        for name, thawing in zip(LAKE_DATES, (0, 0, 1, 1), strict=True):
+            low, high = found[f"{name}_earliest"], found[f"{name}_latest"]
+            found[f"{name}_earliest"] = np.where(low < first + thawing, first + thawing, low)
+            found[f"{name}_latest"] = np.where(high >= last + thawing, last + thawing - 1, high)
         return found
 
     def _judge(
@@ -237,7 +257,7 @@ class Lakes:
             return judge(state, sure, date, why, freezing, calendar.days, calendar.unmapped, brief)
 
         past = is_past(self._bounds)
-        sure, (earliest, latest, *_) = judged(is_past(self._sure_bounds)), judged(past)
+        sure, (earliest, latest, _, doubt) = judged(is_past(self._sure_bounds)), judged(past)
         # Ice that is never sure came and went, if at all, within the days on which it is possible.
         possible = past[1] | (state == k.ICE)
         if freezing:
@@ -259,4 +279,5 @@ class Lakes:
             "pixels": self._used[at],
         }
         found = {f"{name}_{part}": np.where(dated, own, np.nan) for part, own in columns.items()}
-        return found | {f"{name}_doubt": sure.doubt | bits(of_lake) * dated}
+        doubt = sure.doubt | doubt & BIT["indecisive"] | bits(of_lake) * dated
+        return found | {f"{name}_doubt": doubt}

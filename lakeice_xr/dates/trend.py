@@ -12,8 +12,10 @@ from lakeice_xr.arrays import Array
 
 #: Fewer values cannot bound a 95 % interval.
 MIN_YEARS = 5
-#: The pairs that so many values still have when whitening has taken their first.
-_MIN_PAIRS = 6
+#: The pairs that so many values make.
+_MIN_PAIRS = 10
+#: A short series can seem more persistent than any lake is.
+_MAX_AUTOCORRELATION = 0.9
 
 
 class Trend(NamedTuple):
@@ -29,7 +31,7 @@ class Trend(NamedTuple):
     p_value: Array
     """Two-sided, corrected for ties and continuity but not for autocorrelation."""
     p_with_autocorrelation: Array
-    """The same test, after each value has lost what the one before explains of it."""
+    """The same test, for the fewer independent values that autocorrelation leaves."""
     slope_within_periods: Array
     p_with_changes: Array
     """These two compare only years of the same period, so a step between periods is no trend."""
@@ -48,7 +50,8 @@ def trend(years: ArrayLike, values: ArrayLike, periods: ArrayLike | None = None)
     found = np.full((len(Trend._fields) - 1, *y.shape[:-1]), np.nan)
     if (enough := used >= MIN_YEARS).any():
         y, periods = y[enough], one if periods is None else np.asarray(periods)
-        pairs, within = _Pairs(x, y, one), _Pairs(x, y, periods)
+        pairs = _Pairs(x, y, one)
+        within = _Pairs(x, y, periods) if np.ptp(periods) else pairs
         reach = ndtri(0.975) * pairs.sigma
         middle = np.nanmedian(np.where(np.isnan(y), np.nan, x), 1)
         found[:, enough] = (
@@ -56,10 +59,10 @@ def trend(years: ArrayLike, values: ArrayLike, periods: ArrayLike | None = None)
             pairs.ranked(np.rint((pairs.count - reach) / 2) - 1),
             pairs.ranked(np.rint((pairs.count + reach) / 2)),
             np.nanmedian(y, 1) - pairs.slope * middle,
-            pairs.p_value,
-            _Pairs(x, _whitened(x, y, one), one).p_value,
+            pairs.p_value(1),
+            pairs.p_value(pairs.inflation()),
             within.slope,
-            _Pairs(x, _whitened(x, y, periods), periods).p_value,
+            within.p_value(within.inflation()),
         )
     return Trend(*found, used)  # type: ignore[call-arg]
 
@@ -77,38 +80,48 @@ class _Pairs:
     """The pairs of years within each period, as in the seasonal test of Hirsch et al. (1982)."""
 
     def __init__(self, x: Array, y: Array, periods: Array) -> None:
-        (a, b), alike = np.triu_indices(x.size, 1), periods[:, None] == periods
-        slopes = np.where(alike[a, b], (y[:, b] - y[:, a]) / (x[b] - x[a]), np.nan)
-        self._slopes, self.count = np.sort(slopes), np.isfinite(slopes).sum(1)  # NaN goes last
+        self._x, self._y, self._alike = x, y, periods[:, None] == periods
+        self._a, self._b = a, b = np.nonzero(np.triu(self._alike, 1))
+        slopes = (y[:, b] - y[:, a]) / (x[b] - x[a])
+        self._paired = np.isfinite(slopes)
+        self.count, self._score = self._paired.sum(1), np.abs(np.nansum(np.sign(slopes), 1))
+        self._slopes = np.sort(np.c_[slopes, np.full(len(y), np.nan)])  # NaN goes last
         # For each value, how many its period has, and how many of those equal it.
-        known = np.isfinite(y)
-        sizes = (known[:, :, None] & known[:, None, :], y[:, :, None] == y[:, None, :])
-        n, tied = (np.maximum((same & alike).sum(-1), 1) for same in sizes)
-        self.sigma = np.sqrt(((n - 1) * (2 * n + 5) - (tied - 1) * (2 * tied + 5)).sum(1) / 18)
-        score = np.abs((slopes > 0).sum(1) - (slopes < 0).sum(1))
-        z = np.divide(score - 1, self.sigma, np.zeros(len(y)), where=score > 0)
+        self._sizes = np.where(np.isfinite(y), np.isfinite(y) @ self._alike.astype(float), np.nan)
+        n, tied = self._sizes, ((y[:, :, None] == y[:, None, :]) & self._alike).sum(-1)
+        self.sigma = np.sqrt(np.nansum((n - 1) * (2 * n + 5) - (tied - 1) * (2 * tied + 5), 1) / 18)
         median = (self.ranked((self.count - 1) // 2) + self.ranked(self.count // 2)) / 2
-        self.slope, self.p_value = np.where(self.count < _MIN_PAIRS, np.nan, [median, 2 * ndtr(-z)])
+        self.slope = np.where(self.count < _MIN_PAIRS, np.nan, median)
 
     def ranked(self, rank: Array) -> Array:
         place = np.clip(rank, 0, np.maximum(self.count - 1, 0)).astype(int)
         return self._slopes[np.arange(place.size), place]  # type: ignore[no-any-return]
 
+    def p_value(self, inflation: Array | float) -> Array:
+        """Return the test's p, for a variance that is so many times that of independent values."""
+        spread = self.sigma * np.sqrt(inflation)
+        z = np.divide(self._score - 1, spread, np.zeros(spread.size), where=self._score > 0)
+        return np.where(np.isnan(self.slope), np.nan, 2 * ndtr(-z))
 
-def _whitened(x: Array, y: Array, periods: Array) -> Array:
-    """Take out the lag-one autocorrelation (von Storch 1995). Each period loses its first value.
+    def inflation(self) -> Array:
+        """Return how much autocorrelation raises the variance, as in Yue and Wang (2004).
 
-    After a gap of n years, the last value explains only the n-th power of what it otherwise would.
-    """
-    known, alike = np.isfinite(y), (periods[:, None] == periods).astype(float)
-    anomaly = y - np.nan_to_num(y) @ alike / np.maximum(known @ alike, 1)
-    before, lag = np.full((2, *y.shape), np.nan)
-    for year in range(x.size):
-        for earlier in np.flatnonzero(alike[year, :year]):
-            has = known[:, earlier]
-            before[has, year], lag[has, year] = anomaly[has, earlier], x[year] - x[earlier]
-    follows, adjoins = known & (lag > 0), known & (lag == 1)
-    products = (anomaly * before).sum(1, where=adjoins) * follows.sum(1)
-    squares = (anomaly**2).sum(1, where=known) * adjoins.sum(1)
-    r = np.divide(products, squares, np.zeros(len(y)), where=squares > 0).clip(-1, 1)
-    return (anomaly - r[:, None] ** lag * before).round(9)  # type: ignore[no-any-return]
+        Years that are n apart are taken to correlate as the n-th power of those that adjoin.
+        """
+        lags, lag = np.unique(self._x[self._b] - self._x[self._a], return_inverse=True)
+        pairs = self._paired @ np.eye(lags.size)[lag]
+        shared = (pairs * self._autocorrelation()[:, None] ** lags).sum(1)
+        return 1 + 2 * shared / np.isfinite(self._y).sum(1)  # type: ignore[no-any-return]
+
+    def _autocorrelation(self) -> Array:
+        """Return the correlation of adjoining years, without the trend and each period's mean."""
+        rest = self._y - self.slope[:, None] * (self._x - self._x[0])
+        rest = np.nan_to_num(rest - np.nan_to_num(rest) @ self._alike / self._sizes).round(9)
+        adjoining = self._x[self._b] - self._x[self._a] == 1
+        n, periods = np.isfinite(self._y).sum(1), np.nansum(1 / self._sizes, 1).round()
+        products = (rest[:, self._a] * rest[:, self._b])[:, adjoining].sum(1) * (n - periods)
+        squares = (rest**2).sum(1) * self._paired[:, adjoining].sum(1)
+        r = np.divide(products, squares, np.zeros(n.size), where=squares > 0)
+        # Each term that was fitted lowers r. For one period, this is Hamed's (2009) correction.
+        fitted = periods + 1
+        return np.clip((n * r + fitted) / np.maximum(n - fitted - 2, 1), 0, _MAX_AUTOCORRELATION)  # type: ignore[no-any-return]

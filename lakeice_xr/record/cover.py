@@ -82,12 +82,14 @@ class SelectedWinters:
         """Yield the inputs and the settings of an ice year's calendar years."""
         if year not in self._users_own:
             self.ice(year)
+        is_changed = len(set(self._reader.signs.values())) > 1  # one was changed, and not the rest
         for made in map(self._selection.description.years.get, calendar_years(self.mapped, year)):
-            is_ours = made and not self._users_own[year]
-            yield (
-                made["inputs"] if made else [],
-                made["made_with"] if made and is_ours else {"user": {}},
-            )
+            made_with = made["made_with"] if made else {}
+            if not made or self._users_own[year]:
+                made_with = {"user": {}}
+            elif is_changed and "user" not in made_with:
+                made_with = {"user": {"changes": made_with} if "retrieval" in made_with else {}}
+            yield made["inputs"] if made else [], made_with
 
     def read(self, year: int, cells: Array) -> Season:
         ice, own = self.ice(year), np.searchsorted(self.domain.cells, cells)

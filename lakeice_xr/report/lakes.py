@@ -71,8 +71,14 @@ def lake(record: Browser, lake_id: int, dates: pd.DataFrame, trends: pd.DataFram
         parts.append(pictures.date_maps(record, lake_id, year))
         parts.append(pictures.cover_curve(record, lake_id, year if is_long else None))
         parts += [pictures.seasons(record, lake_id)] if is_long else []
+    settings = record.seasons.settings
+    levels = (
+        f"The lake has ice from freeze onset, when its cover passes {settings.onset_percent:g} %, "
+        f"until it is clear of ice. It is frozen over from {settings.complete_percent:g} % until "
+        "melt onset."
+    )
     caption = f"Ice dates, {text.pixels_text(dates)}"
-    parts.append(Table(text.readable(dates), caption, [text.LEGEND, *text.notes(dates)]))
+    parts.append(Table(text.readable(dates), caption, [levels, text.LEGEND, *text.notes(dates)]))
     if trends["slope"].isna().all():
         most = counted(int(trends["years_used"].max()), "winter")
         parts.append(f"No trend: that needs {MIN_YEARS} winters with a value. The lake has {most}.")
@@ -95,9 +101,11 @@ def _describe(record: Browser, lake_id: int, year: int) -> str:
     """Say where a lake is, and how much of it the winter on show has an answer for."""
     about, cells = record.lakes.loc[lake_id], record.cells(lake_id)
     states = record.read("ice_state", cells, record.winter(year))
+    daily, yearly = (codes.ICE, codes.WATER), (codes.ICE_ALL_YEAR, codes.WATER_ALL_YEAR)
+    is_refined = bool(record.seasons.estimates[year])  # which assumes nothing
     kinds = {
-        "ice or open water": (codes.ICE, codes.WATER),
-        "assumed for the whole year": (codes.ICE_ALL_YEAR, codes.WATER_ALL_YEAR),
+        "ice or open water": (*daily, *yearly * is_refined),
+        "assumed for the whole year": yearly * (not is_refined),
         "not observed": (codes.NO_OBSERVATION, codes.NEVER_OBSERVED),
         **{codes.NAMES[code]: (code,) for code in (codes.NOT_RETRIEVABLE, codes.NOT_RETRIEVED)},
     }
@@ -119,26 +127,24 @@ def _trends(trends: pd.DataFrame, lacking: pd.DataFrame) -> list[Part]:
     rows = pd.DataFrame(
         {
             "Variable": TRENDS[row["variable"]],
-            "Winters": f"{row['years_used']} ({row['years_doubtful']} ?)",
+            "Winters": f"{row['years_used']}"
+            + f"\n({row['years_doubtful']} doubtful)" * bool(row["years_doubtful"]),
             "Slope a year": f"{number(row['slope'], '+.2f')} {_UNITS[row['units']]}",
             "95 % interval": " to ".join(
                 number(row[f"slope_{e}"], "+.2f") for e in ("low", "high")
             ),
         }
-        | (
-            {"Slope between changes": number(row["slope_within_periods"], "+.2f")}
-            if changes
-            else {}
-        )
+        | ({"Slope within periods": number(row["slope_within_periods"], "+.2f")} if changes else {})
         | {"Plain p": _p(row["p_value"]), "Corrected p": _p(row["p_with_changes"])}
         | ({"p among all lakes": _p(row["p_with_many_lakes"])} if tested > 1 else {})
         for row in trends.to_dict("records")
     )
+    steps = " and for a step at each change" * bool(changes)
     notes = [
-        "The slope is Sen's, and a positive slope of a date means later. The number with a ? is "
-        "how many of the winters rest on a doubtful date. The interval and the plain p, which is "
-        "that of the Mann-Kendall test, take the winters as independent. The corrected p allows "
-        f"for autocorrelation{' and for a step at each change' * bool(changes)}, so rely on that."
+        "The slope is Sen's, and a positive slope of a date means later. The interval and "
+        "the plain p, which is that of the Mann-Kendall test, take the winters as independent. "
+        f"The corrected p allows for autocorrelation{steps}, so rely on that. It "
+        "is missing where there are too few winters for it."
     ]
     if tested > 1:
         notes.append(
@@ -155,7 +161,7 @@ def _trends(trends: pd.DataFrame, lacking: pd.DataFrame) -> list[Part]:
         notes.append(f"Fewer than {MIN_YEARS} winters have a value for: {', '.join(names)}.")
     caution = (
         f"These trends span a change in how the ice was measured: {changes}. Such a change can "
-        "look like a trend. The slope between changes and the corrected p compare only winters "
+        "look like a trend. The slope within periods and the corrected p compare only winters "
         "that were measured alike."
     )
     return [*[Caution(caution)] * bool(changes), Table(rows, "Trends", notes)]

@@ -86,11 +86,12 @@ def _title(record: Browser, ids: list[int]) -> str:
 
 
 def _facts(record: Browser) -> dict[str, str]:
+    made_from = record_made_from(record.record)
     period = " to ".join(dict.fromkeys(map(format_day, record.days[[0, -1]])))
     return {
         "Record": f"{counted(len(record.lakes), 'lake')} in {counted(record.region.size, 'pixel')} "
         "of 5 km, from passive microwave brightness temperatures (Tb)",
         "Period": f"{period} ({counted(record.mapped.size, 'daily map')})",
-        "Made from": record_made_from(record.record),
+        "Made from": made_from[0].upper() + made_from[1:],
         "Report": f"{format_day(datetime.now(UTC))}, by lakeice_xr {__version__}",
     }

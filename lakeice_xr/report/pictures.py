@@ -77,6 +77,7 @@ def cover_curve(record: Browser, lake_id: int, ice_year: int | None) -> Picture:
     style.set_heading(ax, "", record.simulated)
     when = f" in the {style.spell_ice_year(ice_year)}" if ice_year else ""
     caption = f"The lake's ice cover{when}. The blue band shows how far it may be wrong."
+    caption += " A peak outside the lake's dates is taken for weather, which can look like ice."
     grey = " The cover is unknown on the grey days." * bool(cover["ice_fraction"].isnull().any())
     return _picture(figure, caption + grey)
 

@@ -19,7 +19,8 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import Mask
-from lakeice_xr.viz.style import CLASSES, INK, credit_shores, spell_latitude, spell_longitude
+from lakeice_xr.mask.credit import credit_shores
+from lakeice_xr.viz.style import CLASSES, INK, spell_latitude, spell_longitude
 
 #: A wider map joins cells into squares, so that a lake of one pixel can still be seen.
 SQUARES_ACROSS = 340

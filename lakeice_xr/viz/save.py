@@ -16,11 +16,15 @@ from lakeice_xr.errors import UsageError
 from lakeice_xr.files import write_bytes, written_aside
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".tif")
+#: The formats that can say what a picture was made from, and their field for that.
+_DESCRIPTION = {"png": "Description", "svg": "Description", "pdf": "Subject"}
 #: Matplotlib's writer for each kind of film.
 FILMS = {".gif": "pillow", ".mp4": "ffmpeg"}
 
 
-def save_plot(draw: Callable[[], Any], path: Path, *, dpi: int, force: bool) -> None:
+def save_plot(
+    draw: Callable[[], Any], path: Path, *, dpi: int, force: bool, about: str = ""
+) -> None:
     """Check the path, then save the figure of the axes that `draw` returns."""
     check_target(path, PICTURES, force)
     from matplotlib import pyplot
@@ -28,7 +32,9 @@ def save_plot(draw: Callable[[], Any], path: Path, *, dpi: int, force: bool) -> 
     figure = np.ravel(draw())[0].figure
     # Journals refuse the Type 3 fonts that are matplotlib's default.
     with written_aside(path) as aside, matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(aside, format=path.suffix[1:].lower(), dpi=dpi, bbox_inches="tight")
+        format = path.suffix[1:].lower()
+        metadata = {_DESCRIPTION[format]: about} if about and format in _DESCRIPTION else None
+        figure.savefig(aside, format=format, dpi=dpi, bbox_inches="tight", metadata=metadata)
     pyplot.close(figure)
 
 

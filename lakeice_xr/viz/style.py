@@ -20,7 +20,6 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import ice_year_start, winter_name
 from lakeice_xr.errors import UsageError
-from lakeice_xr.mask import Mask
 from lakeice_xr.science.calendar import DAY
 
 INK = "#222222"
@@ -30,7 +29,6 @@ NAVY = codes.COLOURS[codes.WATER]
 VERMILLION = "#d55e00"
 OCHRE = "#b8860b"
 STAMP: dict[str, Any] = {"color": VERMILLION, "fontweight": "bold", "fontsize": "small"}
-OSM_CREDIT = "© OpenStreetMap contributors"
 
 #: Name and colour of each code, in the legend's order.
 CLASSES = {code: (name.capitalize(), codes.COLOURS[code]) for code, name in codes.NAMES.items()}
@@ -77,16 +75,6 @@ def stamp_simulated(ax: Axes) -> None:
     box = {"facecolor": "white", "edgecolor": "none", "pad": 2.5}
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
     ax.annotate("SIMULATED", (1, 0), (-7, 7), ha="right", bbox=box, zorder=7, **place, **STAMP)
-
-
-def credit_shores(ax: Axes, mask: Mask) -> None:
-    """Name OpenStreetMap in a corner of a map, as its licence demands if the lakes are its own."""
-    if "OpenStreetMap" in mask.source:
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.8}
-        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
-        text: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": 5.5, "color": INK}
-        credit = ax.annotate(OSM_CREDIT, (1, 1), (-2, -2), bbox=box, zorder=7, **place, **text)
-        credit.set_in_layout(False)
 
 
 def legend_below(ax: Axes, handles: list[Any], points: float, **options: Any) -> None:

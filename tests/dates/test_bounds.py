@@ -73,6 +73,24 @@ def test_a_cover_that_lingers_near_its_level_has_a_wide_range():
     assert found.band()[:, 0, 230] == pytest.approx([0.5 - reach, 0.5 + reach])
 
 
+def test_ice_that_is_never_sure_does_not_clear_before_it_came():
+    cover = np.zeros((1, DAYS.size))
+    cover[0, 170:175], cover[0, 200:220] = 0.04, 0.1
+    given = np.ones(cover.shape), Calendar.of(2005, DAYS), PhenologySettings(), 0 * cover, cover
+    found = Season(*given).lakes([1], [100]).dates()
+    assert ranges(found, LAKE_DATES[::3]) == [[138 - 6, 158], [138 - 5, 158 + 1]]
+
+
+def test_the_band_of_a_peak_that_is_taken_for_weather_reaches_down_to_no_ice():
+    cover = np.zeros((100, DAYS.size))
+    cover[:, 100:117], cover[:, 180:186], cover[:, 200:260] = 0.3, 0.4, 0.4
+    given = np.ones(cover.shape), Calendar.of(2005, DAYS), PhenologySettings(), 0 * cover, cover
+    lakes = Season(*given).lakes([1] * 100, [100] * 100)
+    low, high = lakes.band()[:, 0, [108, 183, 230]]
+    assert lakes.dates()["freeze_onset"] == 200 - 62
+    assert low[:2].tolist() == [0, 0] and low[2] > 0.2 and (high > 0.4).all()
+
+
 @given(
     st.lists(
         st.tuples(st.sampled_from([0, 0.3, 1, np.nan]), st.booleans()), min_size=1, max_size=30

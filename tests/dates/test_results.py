@@ -25,9 +25,9 @@ from tests.dates.records import DAY, FORMULA, LAKES, dates, ice_on
 
 ALPHA = """\
 Alpha, id 1 (simulated; from 3 of 4 pixels)
-  Winter   Freeze onset       Frozen over        Melt onset         Clear of ice       Span  With ice
-  2006/07  before the record  before the record  before the record  before the record  -     -
-  2007/08  2007-11-10         2007-11-10         2008-02-25         2008-02-25         107   107
+  Winter   Freeze onset       Frozen over        Melt onset         Clear of ice       Span  With ice  Peak
+  2006/07  before the record  before the record  before the record  before the record  -     -         -
+  2007/08  2007-11-10         2007-11-10         2008-02-25         2008-02-25         107   107       100
 """  # noqa: E501
 
 
@@ -113,7 +113,7 @@ def test_a_date_after_a_gap_may_be_earlier_but_not_later(cli, tmp_path):
     text = cli("dates", records.write_record(tmp_path, LAKES, days, states), "--lake", 1)[1]
     lines = text.splitlines()
     assert lines[0] == "Alpha, id 1 (from 1 to 3 of 4 pixels)"
-    assert lines[3].split()[:2] + lines[3].split()[-2:] == ["2003/04", "2003-11-25", "117", "26"]
+    assert lines[3].split()[:2] + lines[3].split()[-3:-1] == ["2003/04", "2003-11-25", "117", "26"]
     assert lines[4].split()[:5] == ["11", "Nov", "to", "25", "Nov"]
     assert "Under half of the lake was retrieved: melt onset 2003/04, clear of ice" in text
 

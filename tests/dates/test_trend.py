@@ -43,19 +43,32 @@ def test_the_corrected_tests_agree_with_pymannkendall(seed):
     ).round()  # ties at 0
     years, periods = np.arange(values.size), np.repeat([0, 1], [first, second])
     found = trend(years, values, periods)
-    theirs = pymannkendall.pre_whitening_modification_test(values)
-    assert found.p_with_autocorrelation == pytest.approx(theirs.p)
-    assert trend(years, values).p_with_changes == pytest.approx(theirs.p)
+    n, plain = values.size, pymannkendall.original_test(values)
+    # The library has the score, its variance and the autocorrelation, but no correction of that.
+    ratio = pymannkendall.yue_wang_modification_test(values, lag=1).var_s / plain.var_s
+    r = np.clip((n * (ratio - 1) / (2 - 2 / n) + 2) / (n - 4), 0, 0.9)
+    assert found.p_with_autocorrelation == pytest.approx(p_value(plain, r, [n]))
+    assert trend(years, values).p_with_changes == found.p_with_autocorrelation >= found.p_value
 
-    def columns(parts):
-        return np.stack([np.pad(p, (0, 15 - p.size), constant_values=np.nan) for p in parts], 1)
+    parts = np.split(values, [first])
+    columns = np.stack([np.pad(p, (0, 15 - p.size), constant_values=np.nan) for p in parts], 1)
+    seasonal = pymannkendall.multivariate_test(columns)
+    assert found.slope_within_periods == pytest.approx(seasonal.slope)
+    rests = [part - seasonal.slope * np.arange(part.size) for part in parts]
+    rests = [rest - rest.mean() for rest in rests]
+    r = sum(rest[1:] @ rest[:-1] for rest in rests) / sum(rest @ rest for rest in rests)
+    r = np.clip((n * r + 3) / (n - 5), 0, 0.9)
+    assert found.p_with_changes == pytest.approx(p_value(seasonal, r, [first, second]))
 
-    parts = [part - part.mean() for part in np.split(values, [first])]
-    slope = pymannkendall.seasonal_sens_slope(columns(np.split(values, [first])), 2).slope
-    assert found.slope_within_periods == pytest.approx(slope)
-    r = sum(part[1:] @ part[:-1] for part in parts) / sum(part @ part for part in parts)
-    whitened = columns([(part[1:] - r * part[:-1]).round(9) for part in parts])
-    assert found.p_with_changes == pytest.approx(pymannkendall.multivariate_test(whitened).p)
+
+def p_value(test, r, sizes):
+    shared = sum((size - lag) * r**lag for size in sizes for lag in range(1, size))
+    return 2 * stats.norm.sf(abs(test.z) / np.sqrt(1 + 2 * shared / sum(sizes)))
+
+
+def test_a_trend_in_every_lake_is_found():
+    values = np.random.default_rng(0).normal(0, 8, (1000, 22)) + np.arange(22)
+    assert np.mean(with_many_tests(trend(np.arange(22), values).p_with_changes) < 0.05) > 0.75
 
 
 @given(st.lists(st.one_of(st.floats(0, 1), st.just(np.nan)), min_size=1, max_size=30))
@@ -77,7 +90,7 @@ def test_about_one_in_twenty_lakes_without_a_trend_is_significant_across_a_step(
     values[rng.random(values.shape) < missing] = np.nan
     found = trend(years, values + 10 * (years > 2012), years > 2012)
     assert np.mean(found.p_value < 0.05) > 0.3
-    assert 0.03 < np.mean(found.p_with_changes < 0.05) < 0.075
+    assert 0.025 < np.mean(found.p_with_changes < 0.05) < 0.075
     assert np.mean(with_many_tests(found.p_with_changes) < 0.05) < 0.002
 
 

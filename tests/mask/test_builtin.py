@@ -30,7 +30,7 @@ def test_is_well_formed():
     assert MASK.lake_id.min() > 0
     assert GRID.lonlat(MASK.cells)[1].min() > 0
     assert not MASK.ocean.flat[MASK.cells].any()
-    assert (len(MASK.cells), len(set(MASK.lake_id)), len(MASK.names)) == (63_540, 5_420, 255)
+    assert (len(MASK.cells), len(set(MASK.lake_id)), len(MASK.names)) == (63_540, 5_427, 257)
     assert (MASK.water.shape, MASK.water.dtype, MASK.water.max()) == (GRID.shape, np.uint8, 100)
     assert (MASK.water.flat[MASK.cells] >= MASK.water_percent).all()
 
@@ -194,8 +194,17 @@ def test_every_released_id_finds_its_water():
     km = Geod(ellps="WGS84").inv(old.lon, old.lat, new.lon, new.lat)[2] / 1000
     assert (km < 50 + 10 * np.sqrt(np.maximum(old.pixels, new.pixels))).all()
     _, ours, theirs = np.intersect1d(MASK.cells, OLD.cells, return_indices=True)
-    assert np.mean(MASK.lake_id[ours] == OLD.lake_id[theirs]) > 0.999
+    kept = MASK.lake_id[ours] == OLD.lake_id[theirs]
+    assert np.mean(kept[OLD.lake_id[theirs] != find_lake(OLD, "Aral Sea")]) > 0.999
     assert OLD.names.items() <= MASK.names.items()
+
+
+def test_the_arals_basins_are_lakes_of_their_own():
+    west, north = lake_at(MASK, 45.0, 58.5), lake_at(MASK, 46.44, 60.65)
+    assert (west, MASK.names[north]) == (180504, "North Aral Sea")
+    assert lake_at(MASK, 46.6, 61.37) == north  # a bay, beyond narrows that the grid has lost
+    assert GRID.lonlat(MASK.cells[MASK.lake_id == west])[0].max() < 59.4
+    assert GRID.lonlat(MASK.cells[MASK.lake_id == north])[1].min() > 46
 
 
 def test_a_new_lakes_id_is_its_first_cell():

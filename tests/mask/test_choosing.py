@@ -155,7 +155,7 @@ def test_lakes_command():
         return CliRunner().invoke(app, ["lakes", *arguments], catch_exceptions=False).output
 
     assert "Vänern" in lakes()
-    assert "5,165 lakes with no name" in lakes()
+    assert "5,170 lakes with no name" in lakes()
     assert "2,708 lakes with no name" in lakes("--mask", "gshhg")
     assert [line.split()[0] for line in lakes("slave").splitlines()[1:]] == [str(SLAVE), "180628"]
     assert "180568" in lakes("180568")

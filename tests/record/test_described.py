@@ -235,3 +235,18 @@ def test_importing_the_package_is_enough_for_the_accessor(imports):
     code = f"import {imports}; xarray.Dataset().lakeice.at; xarray.DataArray(0).lakeice.plot_map"
     done = subprocess.run([sys.executable, "-W", "error", "-c", code], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_changed_rows_and_lakes_count_or_are_told_of(tmp_path):
+    days = records.dates("2009-01-01", "2009-01-10")
+    lake = li.open_record(
+        records.write_record(tmp_path, records.LAKES, days, records.winters(days)), 1
+    )
+    with pytest.raises(li.LakeIceError, match=r"'y' twice.*combine_first"):
+        xr.concat([lake, lake.where(False)], "y").lakeice.ice_fraction()
+    basins = lake.assign_coords(lake_id=lake.lake_id * (1 + (lake.water_percent == 100)))
+    assert li.phenology(basins.reset_coords()).lakes["lake_id"].tolist() == [1, 2]
+    with pytest.warns(UserWarning, match="lake_id is NaN at 2 lake pixels"):
+        lake.assign_coords(
+            lake_id=lake.lake_id.where(lake.water_percent == 100)
+        ).lakeice.ice_fraction()

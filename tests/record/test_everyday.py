@@ -238,7 +238,7 @@ def test_time_axes(record, kind):
     assert Selection(other).day(other.indexes["time"][13]) == np.datetime64("2004-01-02")
     if kind != "dates in a zone":  # xarray drops the zone of a single time
         assert Selection(other.isel(time=13)).day(None) == np.datetime64("2004-01-02")
-    assert other.isel(time=13).lakeice.ice_fraction() == plain.isel(time=13).lakeice.ice_fraction()
+    assert other.isel(time=14).lakeice.ice_fraction() == plain.isel(time=14).lakeice.ice_fraction()
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ from lakeice_xr.readers.ims.names import find_maps
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record
-from lakeice_xr.validation.ims.saved import FILES, saved_scores
+from lakeice_xr.store.schema import read_sealed, write_sealed
+from lakeice_xr.validation.ims.saved import FILES, RECEIPT, saved_scores
 from lakeice_xr.validation.validate import validate
 from lakeice_xr.workflow.run import run
 from tests.dates.records import DAY, FORMULA, dates, domain_of, series, write_record
@@ -152,6 +153,10 @@ def test_the_command_saves_scores_that_the_report_finds(pair, few, tmp_path, cli
     assert saved.by_lake["lake_name"].tolist() == ["Alpha", FORMULA, "", "Pond"]
     assert saved.pictures["ims_map"].startswith(b"\x89PNG")
     assert not saved.stale
+    receipt = read_sealed(out / "reports" / RECEIPT)  # as version 0.4 left it
+    del receipt["files"]["ims_by_season.csv"], receipt["checksum"]
+    write_sealed(out / "reports" / RECEIPT, receipt)
+    assert saved_scores(Folder(out)).by_season.empty
     write_record(out, LAKES, DAYS[:30], states(1)[:30])
     assert saved_scores(Folder(out)).stale
     (out / "reports/ims_dates.csv").write_text("")
@@ -179,6 +184,7 @@ def test_both_methods_are_classed_by_the_footprint(client, tmp_path):
     water = found.by_water.query("record == 'refined'")
     assert [text.partition("-")[0] for text in water["water_percent"]] == classes
     assert set(water["water_of"]) == {"footprint"}
+    assert found.plot("map").axes[0].texts[0].get_text() == "© OpenStreetMap contributors"
 
 
 def test_the_dates_are_plotted(pair):

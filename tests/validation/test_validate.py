@@ -1,3 +1,4 @@
+import re
 import runpy
 from pathlib import Path
 
@@ -7,8 +8,10 @@ import pytest
 
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.grid import GRID
+from lakeice_xr.mask import find_lake, load_mask
+from lakeice_xr.store.domain import Domain
 from lakeice_xr.validation.validate import validate
-from tests.dates.records import DAY, LAKES, dates, ice_off, ice_on
+from tests.dates.records import DAY, LAKES, dates, ice_off, ice_on, series, write_record
 
 LON, LAT = GRID.lonlat(LAKES.cells)
 
@@ -157,3 +160,24 @@ def test_simulated_tb_on_observed_ice(client, real_data, tmp_path):
     assert plain.days["agree"][0] > 97
     assert plain.dates["mae"].max() <= 5
     assert (shifted.dates["bias"] - plain.dates["bias"]).tolist() == [-10] * 4
+
+
+def test_a_common_name_alone_is_not_scored_and_each_match_is_named(tmp_path, monkeypatch):
+    mask, days = load_mask(), dates("2008-07-01", "2009-09-30")
+    ids = [find_lake(mask, name) for name in ("Sambaa K'e", "Simcoe")]
+    domain = Domain(mask, np.isin(mask.lake_id, ids))
+    states = np.tile(series(days, ("2008-12-01", "2009-03-31"))[:, None], domain.cells.size)
+    out = write_record(tmp_path / "out", domain, days, states)
+    winter = ("", "", 2009, "2008-12-01", "2009-04-01", "Y")
+    ground = table(tmp_path, ("TROUT LAKE", *winter), ("Simcoe", *winter), ("Mud Pond", *winter))
+    monkeypatch.setattr("difflib.SequenceMatcher", None)  # suggestions would take 40 ms a name
+    found = validate(out, ground)
+    assert set(found.pairs["site"]) == {"Simcoe"}
+    assert "other lakes have that name too" in found.sites.set_index("site")["status"]["TROUT LAKE"]
+    assert re.search(r"Simcoe: Lake Simcoe \(id \d+, 44.4 N 79.\d W\), by its name", repr(found))
+    ground.write_text("ice_on,ice_off\n2008-12-01,2009-04-01\n")
+    assert "Trout Lake: Sambaa K'e (id" in repr(validate(out, ground, lake="Trout Lake"))
+    with pytest.warns(
+        UserWarning, match="Many lakes are called 'Pääjärvi'. This one is Lake Pyaoz"
+    ):
+        find_lake(mask, "Pääjärvi")

@@ -18,12 +18,14 @@ from lakeice_xr.dates.ice_year import ice_year_start
 from lakeice_xr.errors import UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import find_lake, load_mask
+from lakeice_xr.store.origin import Origin
 from lakeice_xr.store.record import Record
 from lakeice_xr.variables import VARIABLES
 from lakeice_xr.viz.frame import Frame
-from lakeice_xr.viz.history import draw_ice_fraction, draw_trend
+from lakeice_xr.viz.history import draw_ice_fraction
 from lakeice_xr.viz.maps import draw_states
 from lakeice_xr.viz.style import CLASSES, colours_of
+from lakeice_xr.viz.trend import draw_trend
 from tests.viz import records
 from tests.viz.records import MIDDLE
 
@@ -178,7 +180,7 @@ def test_a_refined_diagnosis_shows_a_winter_with_land_lake_and_probability(refin
     axes = list(plt.subplots(3, sharex=True)[1])
     assert pixel.plot_diagnosis(axes=axes) == axes
     steps, (top, _, bottom) = pixel.diagnose(ice_year=2004), axes
-    assert top.get_title("left").endswith("winter 2003\u201304") and np.ptp(top.get_xlim()) > 360
+    assert top.get_title("left").endswith("winter 2003/04") and np.ptp(top.get_xlim()) > 360
     lines = {line.get_gid() or line.get_label(): line.get_ydata() for line in top.lines}
     for label, name in {"Footprint Tb": "tb", "Land": "tb_land", "Lake alone": "tb_lake"}.items():
         np.testing.assert_array_equal(lines.pop(label), steps[name])
@@ -279,16 +281,34 @@ def test_the_trend_is_that_of_the_table_under_the_folders_settings(lake, out):
     assert legend(ax)[-1] == "No value: unknown"
 
     short = lake.sel(time=slice("2004-08")).lakeice.plot_trend(variable="freeze_onset")
-    assert legend(short)[0] == "No trend: it needs 5 years with a value, and has 2"
+    assert legend(short)[1] == "No trend: it needs 5 winters with a value, and has 2"
 
 
-@pytest.mark.parametrize("doubts", [[0, 2, 1], ["", "uncertain", "shore"]])
-def test_a_trend_rings_the_values_that_rest_on_a_doubtful_date(doubts):
-    columns = {"freeze_onset_doubt": doubts, "water_clear_of_ice_doubt": doubts[0]}
-    table, ax = pd.DataFrame(columns | {"ice_cover_days": [90, 80, np.nan]}), plt.subplots()[1]
-    draw_trend(ax, table, "ice_cover_days")
-    (rings,) = (line for line in ax.lines if line.get_label() == "Doubtful")
-    assert rings.get_xydata().tolist() == [[1, 80]]
+def test_a_trend_shows_doubts_ranges_and_a_change_of_sensor(lake):
+    rows = li.phenology(lake).lakes
+    rows["freeze_onset_doubt"] = np.where(rows["ice_year"] == 2004, "shore", "")
+    rows["freeze_onset_earliest"] = rows["freeze_onset"] - pd.Timedelta(days=9)
+    origins = {y: Origin(("AMSR2" if y > 2004 else "AMSR-E",), "", "") for y in rows["ice_year"]}
+    draw_trend(ax := plt.subplots()[1], rows, "freeze_onset", origins)
+    day = rows.set_index("ice_year")["freeze_onset_day"][2004]
+    lines = {line.get_label(): line for line in ax.lines}
+    assert lines["Doubtful"].get_xydata().tolist() == [[2004, day]]
+    assert lines["Change from AMSR-E to AMSR2"].get_xdata() == [2004.5] * 2
+    assert [[2004, day - 9], [2004, day]] in [
+        one.tolist() for one in ax.collections[0].get_segments()
+    ]
+    assert ax.xaxis.get_major_formatter()(2004) == "2003/04"
+
+
+def test_a_map_credits_openstreetmap_if_its_lakes_are_from_there(lake):
+    def is_credited(ax):
+        return "© OpenStreetMap contributors" in map(Text.get_text, ax.findobj(Text))
+
+    assert is_credited(lake.lakeice.plot_map(FREEZING)) and is_credited(lake.lakeice.plot_dates())
+    for name, credited in ((None, True), ("gshhg", False)):
+        mask = load_mask(name)
+        draw_states(ax := plt.subplots()[1], mask, mask.cells[:9], np.zeros(9))
+        assert is_credited(ax) == credited
 
 
 def test_a_plot_of_one_lake_asks_which(ice):

@@ -21,7 +21,7 @@ from tests.helpers import in_process_client
 from tests.validation.ims_archive import draw, write_ascii
 from tests.viz import records
 
-DRAWINGS = ("daily_maps", "date_maps", "seasons", "trend", "sensors")
+DRAWINGS = ("daily_maps", "date_maps", "cover_curve", "seasons", "trend", "sensors")
 
 
 class Report:
@@ -75,15 +75,16 @@ def test_a_long_classic_record(report, out, monkeypatch):
     lakes = lakes.query("lake_name == 'Lake Ladoga'").set_index("ice_year")
     own = f"lake-{lakes.lake_id[2004]}"
     assert made.sections == ["lakes", own, "coverage", "skipped", "settings", "cite"]
-    assert len(made.body.findall(".//img")) == 6
+    assert len(made.body.findall(".//img")) == 7
 
     winters, slopes = made.tables(own)
-    onset = f"{lakes.freeze_onset[2004]} ±{lakes.freeze_onset_uncertainty[2004]:.0f}"
-    assert (winters["2003/04"][0], winters["2005/06"][0]) == (onset, "in a data gap")
+    onset = lakes.freeze_onset[2004]
+    assert (winters["2003/04"][0][:10], winters["2005/06"][0]) == (onset, "in a data gap")
     (listed,) = made.tables("lakes")
     assert len(listed) == 3 and listed["Lake Ladoga"] == winters["2006/07"]
     slope = trends.query("lake_name == 'Lake Ladoga' and variable == 'freeze_onset'").slope.item()
-    assert slopes["Freeze onset"][0] == f"+{slope:.2f} days/year"
+    assert slopes["Freeze onset"][1] == f"+{slope:.2f} days"
+    assert "span a change in how the ice was measured: AMSR-E to AMSR2 in 2007/08" in made.text(own)
 
     days = np.arange(records.HANDOVER, "2008-08-21", dtype="datetime64[D]")
     seen = np.count_nonzero(days.astype(int) % 11)
@@ -120,13 +121,13 @@ def test_a_year_that_the_record_lacks_counts_as_uncovered(report, tmp_path, no_p
     assert (coverage["Not stated"][2], coverage["None"][2]) == ("20", "751")
     record = Browser(tmp_path / "out")
     lake = record.lakes.index[0]
-    assert (record.cover(lake).size, record.cover(lake).count()) == (771, 20)
-    assert (record.cover(lake, 2014).size, record.cover(lake, 2014).count()) == (122, 0)
+    whole, winter = (record.cover(lake, year).ice_fraction for year in (None, 2014))
+    assert (whole.size, whole.count(), winter.size, winter.count()) == (771, 20, 122, 0)
 
 
 def test_a_refined_record_leaves_out_the_settings_that_it_does_not_use(awkward_report):
     made = Report(awkward_report)
-    assert "Method refined" in made.text()
+    assert "by the refined method, revision" in made.text()
     assert made.tables("settings")[0]["retrieval.min_jump_k"] == ["35.0", "30.0"]
     assert "threshold_fraction" not in made.text("settings")
     assert "No trend: that needs 5 winters" in made.text(made.sections[0])
@@ -174,10 +175,25 @@ def test_scores_against_ims_are_shown_while_they_hold(report, refined, tmp_path,
             assert made.tables("ims")[0]["Lake Ladoga"][2] == agreement != "100.0"
             assert len(made.body.findall(".//section[@id='ims']//img")) == images
             assert "N52R3PMC" in made.text("cite") and str(tmp_path) not in made.source
+        assert "Whole record" in made.tables("ims")[0]
         li.run(output=out, stage="phenology", settings={"phenology.hold_days": 5}, quiet=True)
     assert "has changed since it was scored" in report(out).text("ims")
     (out / "reports/ims_by_lake.csv").unlink()
     assert "ims_by_lake.csv is missing" in report(out).text("ims")
+
+
+def test_one_lakes_score_is_not_called_the_whole_records(report, client, tmp_path, no_pictures):
+    domain = domain_of(("Alpha", 1529, 1340, [100] * 2), ("Beta", 1600, 1400, [100]))
+    days = dates("2015-12-31", "2016-01-01")
+    out = write_record(tmp_path / "out", domain, days, np.zeros((2, 3), "i2"))
+    for day in days:
+        write_ascii(tmp_path / "ims", day, draw(domain.cells, np.array([True, True, False])))
+    for options, part in (({"lake": "Alpha"}, "2 pixels of Alpha"), ({"years": 2016}, "2016")):
+        li.validate(out, ims=tmp_path / "ims", quiet=True, **options).save()
+        made = report(out)
+        assert f"not of the whole record, but of {part}." in made.text("ims")
+        assert "Whole record" not in made.text("ims")
+    assert made.tables("ims")[0]["All that was scored"][2] == "66.7"
 
 
 def test_a_stale_record_says_so_at_the_top(report, copy, no_pictures):

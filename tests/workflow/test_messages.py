@@ -85,7 +85,7 @@ def test_the_method_is_noted_and_config_gives_the_one_in_effect(cli, out, tmp_pa
     assert tomllib.loads(cli("config", out, *classic)[1])["retrieval"]["method"] == "classic"
     (tmp_path / "printed.toml").write_text(cli("config", "--output", out)[1], encoding="utf-8")
     text = cli("run", out, "--config", tmp_path / "printed.toml")[1]
-    assert "Nothing to do: up to date" in text and " method" not in text
+    assert "Nothing to do: up to date" in text and "Using the" not in text
 
 
 def test_a_run_ends_with_the_dates_and_hashes_no_untouched_shard(cli, out, monkeypatch):

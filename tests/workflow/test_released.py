@@ -80,7 +80,7 @@ def test_format_1_is_retrieved_again_without_its_granules(released):
 def test_format_1_stays_classic_and_takes_new_days_as_its_release_did(released, tmp_path):
     out = released / "both_years"
     before, text = scene.stamps(out), status(out)
-    assert "stale" not in text and text.count("done") == 7
+    assert text.count("done") == 6 and "phenology: stale (an earlier release" in text
     scene.granules(tmp_path / "new", "2014-02-01", "2014-02-03", freeze="2014-02-03")
     assert scene.stamps(out) == before
     li.run(tmp_path / "new", out, quiet=True)
@@ -169,7 +169,7 @@ def test_format_4_opens_whole_with_what_it_hides(tmp_path):
 def test_format_5_opens_whole_and_so_does_a_dataset_that_it_saved(tmp_path):
     out = unpacked(5, tmp_path) / "mine"
     assert "2 stores and 67 exported files are whole" in verify(out)
-    assert Record.open(out, "ice").stores[2014].method_in_words == "the user's own: over 180 K"
+    assert li.phenology(li.open_record(out)).lakes["made_from"][0].endswith("method: over 180 K")
     for record in (li.open_record(out), xr.load_dataset(tmp_path / "mine.nc")):
         assert record.lakeice.ice_fraction().values.tolist() == [0] * 29 + [1] * 33
         assert li.phenology(record).lakes["simulated"].all()

@@ -50,7 +50,7 @@ def test_every_command_works_on_a_rule_of_ones_own(clean, tmp_path, cli):
     mine = xr.where((cube.tb_lake > 180) & late, 1, 0).where(cube.tb_lake.notnull())
     li.write_record(mine.to_dataset(name="ice"), out, method="over 180 K, from 4 January", **SMALL)
 
-    assert "2014-01-04 ±1" in (text := cli("dates", out)[1]) and "simulated" in text
+    assert "2013/14  2014-01-04" in (text := cli("dates", out)[1]) and "simulated" in text
     said = tags(out)
     assert (said["METHOD"], said["SENSOR"]) == ("user", "AMSR2")
     assert "SIMULATED" in said and "IMPORTED" not in said
@@ -66,7 +66,7 @@ def test_every_command_works_on_a_rule_of_ones_own(clean, tmp_path, cli):
     assert li.validate(out, tmp_path / "seen.csv").pairs["error_days"].dropna().tolist() == [3]
     assert cli("report", out, "--to", tmp_path / "a.html")[0] == 0
     page = (tmp_path / "a.html").read_text("utf-8")
-    assert "own: over 180 K, from 4 January" in page and "were imported" not in page
+    assert "own method: over 180 K, from 4 January" in page and "were imported" not in page
     for command in ("status", "verify", "clean", "run"):
         assert cli(command, out)[0] == 0
     assert len(list(out.glob("geotiff/*/*.tif"))) == 62 and "whole" in verify(out)
@@ -144,7 +144,8 @@ def test_a_mask_of_ones_own_travels_through_a_saved_file(tmp_path):
     first.rename(tmp_path / "gone")
     with xr.open_dataset(tmp_path / "alpha.nc") as saved:
         li.write_record(saved, tmp_path / "b", **SMALL)
-    pd.testing.assert_frame_equal(li.phenology(tmp_path / "b").lakes, expected)
+    found = li.phenology(tmp_path / "b").lakes
+    pd.testing.assert_frame_equal(*(table.drop(columns="made_from") for table in (found, expected)))
     assert li.open_ice(tmp_path / "b").lake_id.sel(y=9e6 - 5000 * 1700.5).max() == 3
 
 
@@ -211,3 +212,16 @@ def test_bad_ice_is_named(record, tmp_path):
             li.write_record(ice, tmp_path, quiet=True, **options)
     with pytest.warns(UserWarning, match="not observed counts as open water"):
         li.write_record((record.tb > 180).to_dataset(name="ice"), tmp_path, **SMALL)
+
+
+def test_changes_in_place_are_not_overlooked(record):
+    mine = record.copy(deep=True).load()
+    late = {"time": slice("2014-01-20", None)}
+    mine["ice"].loc[late] *= 0
+    mine["ice_concentration"].loc[late] *= 0.3
+    assert mine.lakeice.ice_fraction()[-1] == pytest.approx(0.3, abs=0.01)
+    mine["tb"].loc[late] -= 80
+    with pytest.raises(li.LakeIceError, match="tb_lake no longer follows from tb"):
+        li.retrieve(mine).compute()
+    assert li.retrieve(mine.drop_vars("tb_lake")).ice[-1].max() == 0
+    assert li.retrieve(mine.assign(tb_lake=mine.tb_lake + 0)).ice[-1].min() == 1

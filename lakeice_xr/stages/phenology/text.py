@@ -31,13 +31,14 @@ LEGEND = (
     "Below a date are the earliest and the latest day that it may be, if they differ. With the "
     "refined method, such ranges held the truth about nine times in ten on simulated data. "
     "With other methods they allow only for days without an observation. Span is the number of "
-    "days from freeze onset to clear of ice, and With ice is how many of those days had ice."
+    "days from freeze onset to clear of ice, and With ice is how many of those days had ice. "
+    "Peak is the greatest ice cover, in percent."
 )
 
 _HEADINGS = dict(
     zip(LAKE_DATES, ("Freeze onset", "Frozen over", "Melt onset", "Clear of ice"), strict=True)
 )
-_DAYS = {"ice_cover_days": "Span", "ice_days": "With ice"}
+_FIGURES = {"ice_cover_days": "Span", "ice_days": "With ice", "max_cover_percent": "Peak"}
 _REASONS = {
     "gap": "in a data gap",
     "before_record": "before the record",
@@ -45,7 +46,7 @@ _REASONS = {
 }
 _DOUBTS = {
     "uncertain": f"over {WIDE_DAYS} days lie between sure open water and sure ice",
-    "indecisive": "the probability of ice is not decisive",
+    "indecisive": "the ice or the open water beside it is never sure",
     "out_of_season": "an unusual month for it",
     "brief_ice": "the ice lasted no longer than a storm can",
     "record_edge": f"within {BRIEF_DAYS} days of an end of the record",
@@ -69,7 +70,10 @@ def readable(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {"Winter": winter_name(row["ice_year"])}
         | {heading: _cell(row, name) for name, heading in _HEADINGS.items()}
-        | {head: "-" if pd.isna(row[name]) else f"{row[name]:.0f}" for name, head in _DAYS.items()}
+        | {
+            head: "-" if pd.isna(row[name]) else f"{row[name]:.0f}"
+            for name, head in _FIGURES.items()
+        }
         for row in rows.to_dict("records")
     )
 

@@ -18,10 +18,10 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import LAKE_DATES
 from lakeice_xr.grid import GRID
+from lakeice_xr.mask.credit import credit_shores
 from lakeice_xr.validation.ims.tables import day_of_winter
 from lakeice_xr.validation.ims.tally import Disagreement
 from lakeice_xr.validation.scatter import BLUE, VERMILLION, date_axes, finish
-from lakeice_xr.viz.style import credit_shores
 
 _ERRORS = {"false_ice": BLUE, "missed_ice": VERMILLION, "no_answer": "#bbbbbb"}
 _LAND, _WATER, _IMS_LAND = "#f1efe9", "#dde6ec", "#999999"

@@ -10,19 +10,19 @@ import numpy as np
 
 from lakeice_xr import codes
 from lakeice_xr.arrays import Array
-from lakeice_xr.dates.ice_year import MISSING, ice_year_start, ice_years_of, season_days
-from lakeice_xr.dates.rules import Season
+from lakeice_xr.dates.ice_year import ice_years_of, season_days
 from lakeice_xr.readers.ims import maps
 from lakeice_xr.validation.ims.reference import unpack
 
 SEASONS = ("all days", "freeze-up", "break-up")
-#: A pixel's freeze-up is so many days before its ice-on in IMS, and as many from then on.
+#: A pixel's freeze-up is so many days before each day on which it turns to ice, and as many after.
 WINDOW_DAYS = 14
 SEASON_NOTE = (
-    f"Freeze-up and break-up are the {WINDOW_DAYS} days on either side of each pixel's ice-on and "
-    "ice-off in IMS. They are the real test, since midwinter and summer are easy. The average "
-    "season gives each pixel and day the state that IMS has in most of the other winters, and "
-    "needs those. A record must beat it to tell anything of a single winter."
+    f"Freeze-up and break-up are the {WINDOW_DAYS} days on either side of each day on which a "
+    "pixel turns to ice, or to open water, in IMS. They are the real test, since midwinter and "
+    "summer are easy. The average season gives each pixel and day the state that IMS has in most "
+    "of the other winters that were scored, and is missing without those. A record must beat it "
+    "to tell anything of a single winter."
 )
 
 
@@ -36,13 +36,18 @@ def ims_states(year: int, reference: dict[date, bytes], pixels: int) -> Array:
     return ims.T
 
 
-def season_masks(ims: Season, counted: Array) -> list[Array]:
-    """Mark (pixel, counted day) each of the SEASONS."""
-    found, masks = ims.pixel_dates(), [np.ones((1, 1), bool)]
-    day = (ims.calendar.days[counted] - ice_year_start(ims.calendar.year)).astype(np.int16)
-    for turn in (found["ice_on"][:, None], found["ice_off"][:, None]):
-        masks.append((turn != MISSING) & (day + WINDOW_DAYS >= turn) & (day - WINDOW_DAYS < turn))
-    return masks
+def season_masks(ims: Array, max_gap: int) -> list[Array]:
+    """Mark (pixel, day) each of the SEASONS. A switch in a longer gap than `max_gap` is unknown."""
+    turns = np.zeros((2, *ims.shape), bool)
+    last, age = np.full(len(ims), codes.NO_OBSERVATION), np.zeros(len(ims), int)
+    for day, state in enumerate(ims.T):
+        seen = state != codes.NO_OBSERVATION
+        turned = seen & (last != codes.NO_OBSERVATION) & (state != last) & (age <= max_gap)
+        window = slice(max(day - WINDOW_DAYS, 0), day + WINDOW_DAYS)
+        for turn, new in zip(turns, (codes.ICE, codes.WATER), strict=True):
+            turn[np.flatnonzero(turned & (state == new)), window] = True
+        last, age = np.where(seen, state, last), np.where(seen, 0, age + 1)
+    return [np.ones(ims.shape, bool), *turns]
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,8 +98,7 @@ def score_year(
     for values in states:
         shared &= np.logical_or(*ice_and_water(values[:, counted]))
 
-    calendar = Calendar.of(year, charted)
-    masks = season_masks(Season(ims, calendar, records[0][0].settings), counted)
+    masks = [mask[:, counted] for mask in season_masks(ims, records[0][0].settings.max_gap_days)]
     votes = usual.votes_beside(ims, year, counted)
     guessed = votes != Usual.UNKNOWN
     guesses = {"guessed": guessed, "guessed_tie": votes == 0}
