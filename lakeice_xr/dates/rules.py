@@ -127,9 +127,8 @@ class Season:
             found[f"{name}_doubt"] = judged.doubt | bits({"shore": shore & (why[i] == k.DATED)})
             if pixels_in_lake is not None:
                 early, late = slack[:2] if i % 2 == 0 else slack[2:]
-                for end, day in zip(
-                    ENDS, (judged.earliest - early, judged.latest + late), strict=True
-                ):
+                span = judged.earliest - early, judged.latest + late
+                for end, day in zip(ENDS, span, strict=True):
                     ends[f"{name}_{end}"] = np.where(why[i], np.int16(MISSING), day - shift)
         return found | ends
 
@@ -161,6 +160,7 @@ class Lakes:
         adding.count_absent(state, lake, weights, settings.max_gap_days, absent, changed)
         totals = np.stack([per_lake(row) for row in weights]).astype(np.int32)[:, :, None]
         present, self._used, self._retrieved, _ = totals - absent
+        self._absent = absent[0] / np.maximum(totals[0], 1)
         self._changed = 100 * changed / np.maximum(totals[0], 1)
 
         counts = np.zeros((6, *shape))
@@ -197,13 +197,13 @@ class Lakes:
         within = np.array(self._bounds[:, lakes], order="C")
         if self._season.concentration is not None:  # what moves no date may be only weather
             calm, found = self._crossings[:2]
-            weather = (calm < np.round(100 * self.fraction, 4)) | outside_season(
-                found, calm.shape[1]
-            )
+            weather = calm < np.round(100 * self.fraction, 4)
+            weather |= outside_season(found, calm.shape[1])
             within[0] *= ~weather[lakes]
         seen, slack = map(np.ascontiguousarray, (self._unknown[lakes] == 0, self._slack[:, lakes]))
         bounds.widen(within, seen, slack, band := np.empty_like(within))
-        return band
+        absent = self._absent[lakes]  # those pixels may be in any state
+        return band * (1 - absent) + np.stack([0 * absent, absent])  # type: ignore[no-any-return]
 
     @cached_property
     def _crossings(self) -> tuple[Array, dict[str, Array], Array, Array]:

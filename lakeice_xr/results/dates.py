@@ -27,9 +27,8 @@ def lake_trends(output: str | os.PathLike[str], lake: Lakes = None) -> pd.DataFr
     """Return a row per lake and variable. All the record's lakes count as tested."""
     seasons = Seasons.of(Record.open(output, "ice"))
     table = Phenology(seasons).trends
-    return table[table["lake_id"].isin(seasons.of_lakes(lake).domain.lake_id)].reset_index(
-        drop=True
-    )
+    chosen = table["lake_id"].isin(seasons.of_lakes(lake).domain.lake_id)
+    return table[chosen].reset_index(drop=True)
 
 
 def as_text(table: pd.DataFrame, every_lake: bool) -> str:

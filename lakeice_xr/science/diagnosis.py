@@ -42,7 +42,7 @@ def diagnose(
     ``water_reference``, ``ice_reference`` [K] and ``critical_t``.
 
     The refined method adds ``tb_land``, ``tb_lake``, ``footprint_water``, ``ice_concentration``
-    and ``ice_probability``, and its test is that of ``tb_lake``.
+    and ``ice_probability``, and its test is that of ``tb_lake``. Its threshold decides nothing.
     """
     settings = settings or RetrievalSettings()
     days = dates_of(tb)

@@ -148,16 +148,11 @@ def _sites(ground: Ground) -> pd.DataFrame:
 
 def _matches(seasons: Seasons, sites: pd.DataFrame) -> list[str]:
     """Say which lake each site was scored on. Those that were found by name alone come first."""
-    matched = sites[sites["status"] == MATCHED].sort_values(
-        "lat", na_position="first", kind="stable"
-    )
-    shown = matched.iloc[:_SITES_NAMED]
-    lines = ["Scored on:"] + [
-        f"  {one_line(str(row.Index))}: {lake}" + ", by its name alone" * bool(pd.isna(row.lat))
-        for row, lake in zip(
-            shown.itertuples(), describe_lakes(seasons.mask, shown["lake_id"].tolist()), strict=True
-        )
-    ]
+    matched = sites[sites["status"] == MATCHED]
+    shown = matched.sort_values("lat", na_position="first", kind="stable").iloc[:_SITES_NAMED]
+    lakes, lines = describe_lakes(seasons.mask, shown["lake_id"].tolist()), ["Scored on:"]
+    for (site, lat), lake in zip(shown["lat"].items(), lakes, strict=True):
+        lines.append(one_line(f"  {site}: {lake}") + ", by its name alone" * bool(pd.isna(lat)))
     more = f"  And {len(matched) - len(shown):,} more, which the table of sites lists."
     return lines + [more] * (len(matched) > len(shown))
 

@@ -73,6 +73,16 @@ def test_a_cover_that_lingers_near_its_level_has_a_wide_range():
     assert found.band()[:, 0, 230] == pytest.approx([0.5 - reach, 0.5 + reach])
 
 
+def test_the_band_allows_for_pixels_that_have_dropped_out():
+    codes = np.stack(
+        [series(DAYS, WINTER, *[("2005-01-01", "2005-12-31", 12)] * n) for n in (0, 1, 1, 1)]
+    )
+    lakes = Season(codes, Calendar.of(2005, DAYS), PhenologySettings()).lakes([1] * 4, [100] * 4)
+    days = np.searchsorted(DAYS, np.array(["2004-12-20", "2005-02-01", "2005-06-01"], "M8[D]"))
+    assert lakes.fraction[0, days].tolist() == [1, 1, 0]
+    assert lakes.band()[:, 0, days].tolist() == [[1, 0.25, 0], [1, 1, 0.75]]
+
+
 def test_ice_that_is_never_sure_does_not_clear_before_it_came():
     cover = np.zeros((1, DAYS.size))
     cover[0, 170:175], cover[0, 200:220] = 0.04, 0.1
