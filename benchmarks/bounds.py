@@ -1,7 +1,7 @@
 """Print how often the dates' ranges and the cover's band hold the truth, and how trends are tested.
 
 It uses the simulated scenes of `benchmarks.accuracy`, and those of `benchmarks.great_lakes` if it
-is given GLERL's tables. The bounds were set on the seeds 1, 2 and 5 to 7, and on the winters 2004,
+is given GLERL's tables. The bounds were set on the seeds 1, 2 and 5 to 8, and on the winters 2004,
 2005, 2009 and 2010, so none of those is among the defaults.
 """
 
@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 
 import lakeice_xr as li
-from benchmarks import accuracy, great_lakes
+from benchmarks import accuracy, great_lakes, scenes
 from benchmarks.scenes import INPUTS, METHODS, WORK, Case, markdown, one_thread
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.crossings import chart_dates
@@ -33,7 +33,9 @@ from lakeice_xr.dates.ice_year import (
 from lakeice_xr.dates.rules import Calendar, Season
 from lakeice_xr.dates.trend import trend, with_many_tests
 from lakeice_xr.grid import GRID
+from lakeice_xr.mask import load_mask, select_pixels
 from lakeice_xr.settings.phenology import PhenologySettings
+from lakeice_xr.simulate import made_up_cover
 
 DAY = np.timedelta64(1, "D")
 BOUNDS = {
@@ -47,6 +49,21 @@ BOUNDS = {
 P_VALUES = ("p_value", "p_with_autocorrelation", "p_with_changes", "p_with_many_lakes")
 #: The made-up records: their winters, the spread of a true date, and how many each lake has.
 WINTERS, SPREAD_DAYS, RECORDS = 22, 8, 100
+
+
+def smaller_lakes(work: Path, seed: int, input: str) -> Case:
+    """Simulate and grid partial, drifting ice on Sweden's lakes, unless that is done."""
+    rng, cover = np.random.default_rng(seed), {}
+    mask = load_mask()
+    district = mask.lake_id[select_pixels(mask, bbox=accuracy.DISTRICTS["maritime"])]
+    ids, sizes = np.unique(district, return_counts=True)
+    for lake in ids[sizes >= 3].tolist():
+        first, days = np.datetime64("2004-01-01") + rng.integers(35) * DAY, rng.integers(30, 100)
+        winter = made_up_cover(first, days, rng.uniform(0.3, 1.4), rng.integers(2), seed + lake)
+        cover[lake] = winter.clip(0, 1)
+    folder, region = work / f"smaller-{input}-{seed}", {"lakes": list(cover)}
+    world = {"seed": seed, "cover": cover, "climate": "maritime"}
+    return Case.open(scenes.prepare(folder, accuracy.DAYS, input, region, **world))
 
 
 def compared(case: Case, out: Path) -> Iterator[pd.DataFrame]:
@@ -142,10 +159,12 @@ def main() -> None:
             if scene not in accuracy.NO_ICE and (
                 input == "AMSR" or scene not in accuracy.AMSR_ONLY
             ):
-                ice = "comes and goes" if scene in accuracy.PACKS else "one long winter"
+                ice = "drifts, Great Lakes" if scene in accuracy.PACKS else "one long winter"
                 yield from ((ice, accuracy.prepare(work, scene, s, input)) for s in given.seeds)
+        for seed in (seed + more for more in (0, 10) for seed in given.seeds):
+            yield "drifts, smaller lakes", smaller_lakes(work, seed, input)
         for winter in great_lakes.WINTERS if given.ground else ():
-            yield "comes and goes", great_lakes.prepare(given.ground, work, winter, input)
+            yield "drifts, Great Lakes", great_lakes.prepare(given.ground, work, winter, input)
 
     with one_thread():
         for input in INPUTS:

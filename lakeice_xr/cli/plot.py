@@ -46,8 +46,6 @@ def _save(
     import matplotlib
 
     import lakeice_xr as li
-    from lakeice_xr.record.description import Description
-    from lakeice_xr.store.origin import made_from
     from lakeice_xr.variables import VARIABLES
     from lakeice_xr.viz.save import save_film, save_plot
 
@@ -58,9 +56,7 @@ def _save(
         if film:
             save_film(lambda: draw(data.lakeice), to, dpi=dpi, force=force)
         else:
-            said = Description.of(data)
-            made = ((year["inputs"], year["made_with"]) for year in said.years.values())
-            about = "" if of_tb else f"Made from {made_from(made, said.simulated)}"
+            about = "" if of_tb else f"Made from {data.attrs['made_from']}"
             save_plot(lambda: draw(data.lakeice), to, dpi=dpi, force=force, about=about)
     for note in notes:
         print(f"Note: {note.message}", file=sys.stderr)

@@ -91,8 +91,11 @@ def validate_record(
         config=config,
         workers=workers,
     )
-    print(found)
-    print("\nSaved:", *found.save(save, force), sep="\n  ")
+    try:  # first, or a reader that closes the pipe would end the command before it has saved
+        saved = found.save(save, force)
+    finally:
+        print(found)
+    print("\nSaved:", *saved, sep="\n  ")
     if ims and save:
         try:
             print(f"A copy for `lakeice report` is in {found.save()[0].parent}.")

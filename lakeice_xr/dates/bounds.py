@@ -16,6 +16,7 @@ from lakeice_xr.kernels.jit import kernel
 
 #: A concentration between this and 1 minus this is partial.
 _PARTIAL = 0.03
+_STEADY_DAYS = 120
 
 
 class Allowance(NamedTuple):
@@ -27,37 +28,58 @@ class Allowance(NamedTuple):
     """What a lake of one pixel adds to that, since it is mostly all ice or all water."""
     days: tuple[float, float, float, float]
     """A lake of one pixel may have frozen so much earlier or later, and thawed earlier or later."""
+    unsteady_days: float
+    """What it adds to each of those if its ice is `_unsteady`."""
+    unsteady_level: float
+    """The share of its cover by which any one day may then be wrong, too."""
     power: float
-    """The last two are divided by a lake's number of pixels to this power."""
+    """All but `level` and `drift` are divided by a lake's number of pixels to this power."""
     drift: float
     """A pixel's dates may be wrong by this times the square of its days of partial ice, too."""
 
-    def slack(self, pixels: Array) -> Array:
-        """Return the `days` (4, lake) for lakes of so many pixels."""
-        days = np.outer(self.days, np.maximum(pixels, 1) ** -self.power)
-        return np.rint(days).astype(np.int16)
+    def slack(self, pixels: Array, cover: Array) -> Array:
+        """Return the `days` (4, lake) for lakes of so many pixels, from their cover (lake, day)."""
+        days = np.array(self.days)[:, None] + self.unsteady_days * _unsteady(cover)
+        return np.rint(days * self._shrinking(pixels)).astype(np.int16)  # type: ignore[no-any-return]
 
     def pixel_slack(self, pixels_in_lake: Array, concentration: Array | None) -> Array:
         """Return the `days` (4, pixel), with those for ice that comes and goes."""
-        slack = self.slack(pixels_in_lake)
         if concentration is None:
-            return slack
+            return np.zeros((4, pixels_in_lake.size), np.int16)
         partial = ((concentration > _PARTIAL) & (concentration < 1 - _PARTIAL)).sum(1)
-        return slack + np.ceil(self.drift * partial**2).clip(max=REACH_DAYS).astype(np.int16)  # type: ignore[no-any-return]
+        more = np.ceil(self.drift * partial**2).clip(max=REACH_DAYS)
+        return self.slack(pixels_in_lake, concentration) + more.astype(np.int16)  # type: ignore[no-any-return]
 
     def around(self, fraction: Array, pixels: Array) -> Array:
         """Return the least and the greatest cover (lake, day), if its timing is right."""
-        level = self.level + self.small_level * np.maximum(pixels, 1)[:, None] ** -self.power
+        level = self.level + self.small_level * self._shrinking(pixels)[:, None]
         reach = level * np.sqrt((fraction * (1 - fraction)).clip(0))
         return np.stack([fraction - reach, fraction + reach]).clip(0, 1)
 
+    def daily_error(self, fraction: Array, pixels: Array) -> Array:
+        """Return by how much more the cover may be wrong on a single day, which moves no date."""
+        return (self.unsteady_level * self._shrinking(pixels) * _unsteady(fraction))[
+            :, None
+        ] * fraction  # type: ignore[no-any-return]
+
+    def _shrinking(self, pixels: Array) -> Array:
+        return np.maximum(pixels, 1) ** -self.power  # type: ignore[no-any-return]
+
+
+def _unsteady(cover: Array) -> Array:
+    """Return 1 for a winter that is never frozen over, down to 0 for one that long is.
+
+    A small lake's partial ice tends to read as none or all, so only its short season gives it away.
+    """
+    return np.maximum(1 - (cover >= 1 - _PARTIAL).sum(1) / _STEADY_DAYS, 0)  # type: ignore[no-any-return]
+
 
 #: Thin new ice is hard to see, so a freeze-up is more often found too late than too early.
-AMSR = Allowance(0.15, 1.15, (6, 2, 2, 1), 0.39, 0.01)
+AMSR = Allowance(0.12, 1.25, (6, 2, 2, 1), 13, 1.0, 0.39, 0.01)
 #: A wide footprint also gives a small lake the dates of its larger neighbours.
-WIDE_FOOTPRINT = Allowance(0.26, 0.6, (33, 2, 11, 15), 0.38, 0.004)
+WIDE_FOOTPRINT = Allowance(0.2, 0.7, (32, 2, 11, 15), 32, 1.5, 0.38, 0.004)
 #: States without a concentration are taken at their word, so their bounds show only the gaps.
-NONE = Allowance(0, 0, (0, 0, 0, 0), 0, 0)
+NONE = Allowance(0, 0, (0, 0, 0, 0), 0, 0, 0, 0)
 
 
 @kernel

@@ -51,7 +51,7 @@ def cover_dates(
         )
         why[(why == k.DATED) & (after - before > settings.onset_percent)] = k.NOT_RETRIEVED
         date = np.where(why, np.nan, date)
-        return date, why, np.where(ice_days < 0, np.nan, _count(state, date, why)), state
+        return date, why, np.where(ice_days < 0, np.nan, _count(state, percent, date, why)), state
 
     some, some_why, some_days, onset = crossings(percent > settings.onset_percent)
     # Around 1 September, full cover belongs to the same winter as the ice that it is part of.
@@ -121,8 +121,9 @@ def _held(state: Array) -> Array:
     return np.take_along_axis(state, last, 1) == k.ICE  # type: ignore[no-any-return]
 
 
-def _count(state: Array, dates: Array, why: Array) -> Array:
+def _count(state: Array, percent: Array, dates: Array, why: Array) -> Array:
     """Count the days of ice between two dates. Ice that lasts a summer ends with the ice year."""
     ends = np.array([[0], [state.shape[1] - k.LEAD - k.TAIL]])
     inside = ~_outside(np.where(np.isnan(dates), ends, dates), why[0], state.shape[1])
-    return np.where((why >= k.GAP).any(0), np.nan, (_held(state) & inside).sum(1))
+    hidden = (why >= k.GAP).any(0) | (np.isnan(percent) & inside).any(1)  # a thaw, perhaps
+    return np.where(hidden, np.nan, (_held(state) & inside).sum(1))

@@ -41,6 +41,7 @@ DOUBTS = (
     "shore",
     "few_pixels",
     "part_of_lake",
+    "new_year",
 )
 #: The dates whose doubts fall on another variable.
 RESTS_ON = {

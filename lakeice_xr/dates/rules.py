@@ -124,13 +124,19 @@ class Season:
             found[name] = np.where(why[i], np.int16(MISSING), date[i] - shift)
             found[f"{name}_uncertainty"] = judged.uncertainty
             found[f"{name}_reason"] = why[i]
-            found[f"{name}_doubt"] = judged.doubt | bits({"shore": shore & (why[i] == k.DATED)})
+            doubts = bits({"shore": shore, "new_year": self.at_new_year(judged)})
+            found[f"{name}_doubt"] = judged.doubt | doubts * (why[i] == k.DATED)
             if pixels_in_lake is not None:
                 early, late = slack[:2] if i % 2 == 0 else slack[2:]
                 span = judged.earliest - early, judged.latest + late
                 for end, day in zip(ENDS, span, strict=True):
                     ends[f"{name}_{end}"] = np.where(why[i], np.int16(MISSING), day - shift)
         return found | ends
+
+    def at_new_year(self, judged: Judged) -> Array:
+        """Mark the switches that may only be one from a year's threshold to the next year's."""
+        day = k.NEW_YEAR - k.LEAD
+        return (judged.earliest <= day) & (day <= judged.latest) & (not self.refined)
 
     def lakes(self, lake_id: ArrayLike, water_percent: ArrayLike) -> Lakes:
         """Group the pixels into lakes."""
@@ -185,7 +191,7 @@ class Lakes:
         self._bounds = self._sure_bounds
         if season.concentration is not None:
             self._bounds = season.allowance.around(self.fraction, self.pixels_used)
-        self._slack = season.allowance.slack(self.pixels_used)
+        self._slack = season.allowance.slack(self.pixels_used, self.fraction)
         seen = valid & ((observed > 0) | (assumed == present))
 
         cause = np.where((present == 0) & (absent[3] > 0), k.NOT_RETRIEVED, k.GAP)
@@ -195,11 +201,15 @@ class Lakes:
     def band(self, lakes: Array | slice = slice(None)) -> Array:
         """Return the least and the greatest that the `fraction` of some lakes may truly be."""
         within = np.array(self._bounds[:, lakes], order="C")
-        if self._season.concentration is not None:  # what moves no date may be only weather
+        if self._season.concentration is not None:
+            error = self._season.allowance.daily_error(
+                self.fraction[lakes], self.pixels_used[lakes]
+            )
+            within[:] = (within + np.stack([-error, error])).clip(0, 1)
             calm, found = self._crossings[:2]
             weather = calm < np.round(100 * self.fraction, 4)
             weather |= outside_season(found, calm.shape[1])
-            within[0] *= ~weather[lakes]
+            within[0] *= ~weather[lakes]  # what moves no date may be only weather
         seen, slack = map(np.ascontiguousarray, (self._unknown[lakes] == 0, self._slack[:, lakes]))
         bounds.widen(within, seen, slack, band := np.empty_like(within))
         absent = self._absent[lakes]  # those pixels may be in any state
@@ -269,6 +279,7 @@ class Lakes:
         at = np.arange(self.ids.size), np.where(dated, date + k.LEAD, 0).astype(int)
         of_lake = {
             "shore": self.shore & (not season.refined),
+            "new_year": season.at_new_year(sure),
             "few_pixels": self._used[at] < ENOUGH_PIXELS,
             "part_of_lake": 2 * self._retrieved[at] < size,
         }

@@ -29,7 +29,7 @@ from lakeice_xr.science.calendar import Days
 from lakeice_xr.settings import Settings, describe_years, load_settings, parse_years
 from lakeice_xr.store.domain import Domain, domain_from_bytes
 from lakeice_xr.store.folder import Folder
-from lakeice_xr.store.origin import inputs_of
+from lakeice_xr.store.origin import inputs_of, made_from
 from lakeice_xr.store.record import Record
 from lakeice_xr.store.schema import FORMAT
 from lakeice_xr.variables import ESTIMATES
@@ -119,6 +119,12 @@ class Description:
             said["retrieved"],
             found.get(_FOLDER),
         )
+
+    @property
+    def made_from(self) -> str:
+        """The products and methods behind its ice, in words."""
+        years = [(made["inputs"], made["made_with"]) for made in self.years.values()]
+        return made_from(years, self.simulated)
 
     def attach(self, dataset: xr.Dataset) -> xr.Dataset:
         """Return a Dataset with this description, and with its present place as the `box`."""

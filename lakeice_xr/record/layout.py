@@ -88,6 +88,8 @@ def lake_dataset(
         **maps,
     }
     dataset = xr.Dataset(variables, coords, global_attrs(kind, description.simulated))
+    if kind == "ice":
+        dataset.attrs["made_from"] = description.made_from
     for name in ("y", "x"):
         dataset[name].encoding["_FillValue"] = None  # CF allows an axis none
     return description.attach(placed(dataset))

@@ -169,7 +169,7 @@ def checked_states(values: Array) -> Array:
 
 
 def _states_of(ice: Array, days: Days) -> Array:
-    """NaN is a day without an observation, unless a pixel has nothing else in a calendar year."""
+    """NaN is a day without an observation, unless only some pixels have it all year."""
     states = np.full(ice.shape, codes.NO_OBSERVATION, np.int16)
     states[ice == 1], states[ice == 0] = codes.ICE, codes.WATER
     blank = states == codes.NO_OBSERVATION
@@ -180,7 +180,8 @@ def _states_of(ice: Array, days: Days) -> Array:
         )
     for year in np.unique(years_of(days)):
         own = years_of(days) == year
-        states[np.ix_(own, blank[own].all(0))] = codes.NOT_RETRIEVED
+        if not blank[own].all():
+            states[np.ix_(own, blank[own].all(0))] = codes.NOT_RETRIEVED
     return states
 
 

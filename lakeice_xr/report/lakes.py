@@ -133,9 +133,10 @@ def _trends(trends: pd.DataFrame, lacking: pd.DataFrame) -> list[Part]:
             "95 % interval": " to ".join(
                 number(row[f"slope_{e}"], "+.2f") for e in ("low", "high")
             ),
+            "Plain p": _p(row["p_value"]),
         }
         | ({"Slope within periods": number(row["slope_within_periods"], "+.2f")} if changes else {})
-        | {"Plain p": _p(row["p_value"]), "Corrected p": _p(row["p_with_changes"])}
+        | {"Corrected p": _p(row["p_with_changes"])}
         | ({"p among all lakes": _p(row["p_with_many_lakes"])} if tested > 1 else {})
         for row in trends.to_dict("records")
     )
@@ -161,8 +162,8 @@ def _trends(trends: pd.DataFrame, lacking: pd.DataFrame) -> list[Part]:
         notes.append(f"Fewer than {MIN_YEARS} winters have a value for: {', '.join(names)}.")
     caution = (
         f"These trends span a change in how the ice was measured: {changes}. Such a change can "
-        "look like a trend. The slope within periods and the corrected p compare only winters "
-        "that were measured alike."
+        "look like a trend. The slope within periods compares only winters that were measured "
+        "alike, and the corrected p is of that slope."
     )
     return [*[Caution(caution)] * bool(changes), Table(rows, "Trends", notes)]
 

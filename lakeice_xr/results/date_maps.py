@@ -101,8 +101,8 @@ def _in_numbers(name: str, combines: Callable[[Any, Any, dict[str, Any]], bool])
             kinds = (one.dtype.kind for one in getattr(self, "data_vars", {"": self}).values())
             if "M" in kinds:
                 return getattr(_as_numbers(self), name)(*args, **kwargs)
-        if kwargs.get("skipna", True) is None:  # xarray would let one missing date hide the rest
-            kwargs["skipna"] = True
+        if kwargs.get("skipna", None if name == "quantile" else True) is None:
+            kwargs["skipna"] = True  # xarray would let one missing date hide the rest
         return getattr(super(_OfWinters, self), name)(*args, **kwargs)
 
     return method
@@ -133,15 +133,17 @@ class _OfWinters:
     __slots__ = ()
 
     reduce, quantile = (_in_numbers(name, _over_winters(1)) for name in ("reduce", "quantile"))
-    argmin, argmax, idxmin, idxmax, diff, polyfit, rolling, coarsen, interpolate_na = (
+    argmin, argmax, idxmin, idxmax, polyfit, rolling, coarsen, interpolate_na = (
         _in_numbers(name, _over_winters(0))
         for name in (
-            *("argmin", "argmax", "idxmin", "idxmax", "diff"),
+            *("argmin", "argmax", "idxmin", "idxmax"),
             *("polyfit", "rolling", "coarsen", "interpolate_na"),
         )
     )
     groupby, groupby_bins = (_in_numbers(n, _groups_winters) for n in ("groupby", "groupby_bins"))
-    weighted = _in_numbers("weighted", lambda *_: True)
+
+    def weighted(self, weights: xr.DataArray) -> Any:
+        return _as_numbers(self).weighted(weights)  # xarray cannot weigh dates
 
     def where(self, cond: Any, *args: Any, drop: bool = False, **kwargs: Any) -> Any:
         if drop and isinstance(cond, xr.DataArray):
@@ -153,6 +155,12 @@ class Dates(_OfWinters, xr.DataArray):  # type: ignore[misc]
     """Dates that are plotted, and written to a raster, as days since 1 September."""
 
     __slots__ = ("_rio",)
+
+    def __sub__(self, other: Any) -> Any:
+        """Let a mean over winters, which is a number, be taken from the dates."""
+        if self.dtype.kind == "M" and isinstance(other, xr.DataArray) and other.dtype.kind == "f":
+            return _as_numbers(self) - other
+        return super().__sub__(other)
 
     @property
     def plot(self) -> Any:  # type: ignore[override]

@@ -109,7 +109,6 @@ def _as_cf(selection: Selection, record: Record) -> xr.Dataset:
         mask=mask.source,
         settings=json.dumps(record.stores[max(record.stores)].made_with),
         made_with=record.made_with(),
-        made_from=record_made_from(record),
     )
 
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import os
 
-import numpy as np
 import pandas as pd
 
-from lakeice_xr.dates.ice_year import season_days, winter_name
+from lakeice_xr.dates.ice_year import ice_years_of, winter_name
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.readers.names import format_of
 from lakeice_xr.settings import RetrievalSettings, describe_years
@@ -31,7 +30,7 @@ def granules(
     if years and ice_year:
         raise UsageError("Give --years for calendar years or --ice-year for a winter, not both.")
     record = Record.open(output, "ice", [ice_year - 1, ice_year] if ice_year else years)
-    if ice_year and not np.isin(record.mapped, season_days(ice_year)).any():
+    if ice_year and ice_year not in ice_years_of(record.mapped):
         raise UsageError(f"{output} has no map of the winter {winter_name(ice_year)}.")
     if foreign := [year for year, store in record.stores.items() if "tb" not in store.recipe]:
         raise LakeIceError(

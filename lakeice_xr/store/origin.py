@@ -24,7 +24,7 @@ MadeWith = dict[str, Any]
 
 #: A sensor that gives a smaller share of a winter's days only fills another's gaps.
 _MAIN_SHARE = 0.25
-_IMPORTED = "imported maps, whose method is not stated"
+_IMPORTED = "imported maps"
 
 
 class Origin(NamedTuple):

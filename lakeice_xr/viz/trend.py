@@ -99,18 +99,29 @@ def draw_trend(
 def _draw_fit(
     ax: Axes, years: Array, values: Array, origins: Mapping[int, Origin], units: str
 ) -> None:
+    """Draw the slope that the p is of: across a change, that is the one within the periods."""
     known = np.isfinite(values)
-    fit = trend(years, values, periods_of(origins[year] for year in years.tolist()))
+    periods = np.array(periods_of(origins[year] for year in years.tolist()))
+    fit = trend(years, values, periods)
     changes = changes_among({year: origins[year] for year in years[known].tolist()})
-    if np.isfinite(fit.slope):
+    style: dict[str, Any] = {"color": BLUE, "linewidth": 1.8, "gid": "slope"}
+    of_winters = f"{units} a year, from {known.sum()} winters\n"
+    if changes and np.isfinite(slope := fit.slope_within_periods):
+        label = f"Sen's slope within periods {_signed(slope)} {of_winters}"
+        label += f"{_spell_p(fit.p_with_changes)}, allowing for autocorrelation and for the steps"
+        for period in np.unique(periods[known]):
+            x, y = (own[known & (periods == period)] for own in (years, values))
+            ax.plot(x, np.median(y) + slope * (x - np.median(x)), label=label, **style)
+            label = ""
+    elif np.isfinite(fit.slope):
         pivot = np.median(years[known])
         x = np.array([years[known][0], pivot, years[known][-1]])
         line = fit.intercept + fit.slope * x
-        label = f"Sen's slope {_signed(fit.slope)} {units} a year, from {known.sum()} winters\n"
-        label += f"{_spell_p(fit.p_with_changes)}, allowing for autocorrelation"
-        label += " and for a step at each change" * bool(changes)
-        ax.plot(x, line, color=BLUE, linewidth=1.8, label=label, gid="slope")
-        low, high = (line[1] + slope * (x - pivot) for slope in (fit.slope_low, fit.slope_high))
+        label = f"Sen's slope {_signed(fit.slope)} {of_winters}"
+        tested = f"{_spell_p(fit.p_with_changes)}, allowing for autocorrelation"
+        label += "Too few winters to tell it from a step at the change" if changes else tested
+        ax.plot(x, line, label=label, **style)
+        low, high = (line[1] + end * (x - pivot) for end in (fit.slope_low, fit.slope_high))
         label = f"95 % interval of the slope: {_signed(fit.slope_low)} to {_signed(fit.slope_high)}"
         ax.fill_between(x, low, high, color=BLUE, alpha=0.18, linewidth=0, label=label)
     else:
@@ -134,9 +145,7 @@ def _mark_missing(ax: Axes, years: Array, reasons: pd.Series) -> None:
 
 
 def _spell_p(p: Any) -> str:
-    return (
-        "Too few winters for a p" if np.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
-    )
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
 def _signed(value: object) -> str:

@@ -46,7 +46,7 @@ def test_states_alone_allow_only_for_gaps():
     [
         (1, False, [74, 82], [240, 243]),
         (100, False, [79, 80], [242, 242]),  # 6 / 100 ** 0.39 rounds to 1
-        (1, True, [47, 82], [231, 257]),
+        (1, True, [48, 82], [231, 257]),
     ],
 )
 def test_small_lakes_and_wide_footprints_get_more_room(pixels, coarse, freezing, thawing):
@@ -67,9 +67,9 @@ def test_a_cover_that_lingers_near_its_level_has_a_wide_range():
     found = Season(*given).lakes([1] * 2000, [100] * 2000)
     assert (found.dates()["freeze_onset"], *ranges(found.dates(), LAKE_DATES[:1])) == (
         120,
-        [100, 140],
+        [99, 141],
     )
-    reach = (0.15 + 1.15 / 2000**0.39) / 2
+    reach = (0.12 + (1.25 + 1) / 2000**0.39) / 2  # the ice is never whole, which adds the 1
     assert found.band()[:, 0, 230] == pytest.approx([0.5 - reach, 0.5 + reach])
 
 
@@ -88,7 +88,7 @@ def test_ice_that_is_never_sure_does_not_clear_before_it_came():
     cover[0, 170:175], cover[0, 200:220] = 0.04, 0.1
     given = np.ones(cover.shape), Calendar.of(2005, DAYS), PhenologySettings(), 0 * cover, cover
     found = Season(*given).lakes([1], [100]).dates()
-    assert ranges(found, LAKE_DATES[::3]) == [[138 - 6, 158], [138 - 5, 158 + 1]]
+    assert ranges(found, LAKE_DATES[::3]) == [[138 - 6 - 13, 171], [120, 158 + 1 + 13]]
 
 
 def test_the_band_of_a_peak_that_is_taken_for_weather_reaches_down_to_no_ice():
@@ -98,7 +98,7 @@ def test_the_band_of_a_peak_that_is_taken_for_weather_reaches_down_to_no_ice():
     lakes = Season(*given).lakes([1] * 100, [100] * 100)
     low, high = lakes.band()[:, 0, [108, 183, 230]]
     assert lakes.dates()["freeze_onset"] == 200 - 62
-    assert low[:2].tolist() == [0, 0] and low[2] > 0.2 and (high > 0.4).all()
+    assert low[:2].tolist() == [0, 0] and low[2] > 0.1 and (high > 0.4).all()
 
 
 @given(

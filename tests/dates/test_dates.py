@@ -280,6 +280,8 @@ def test_days_with_ice_are_counted_beside_the_span():
     assert lake([[(*AUTUMN, 10), (*SPRING, 10)]])[1]["ice_days"] == 365
     assert np.isnan(lake([[*spells, ("2005-01-01", "2005-01-31", 4)]])[1]["ice_days"])
     assert np.isnan(lake([[WINTER]], record=AUTUMN)[1]["ice_days"])
+    row = lake([[WINTER, ("2005-01-10", "2005-02-19", 4)]])[1]  # which could hide a thaw
+    assert row["ice_cover_days"] == 162 and np.isnan(row["ice_days"])
 
 
 @pytest.mark.parametrize(

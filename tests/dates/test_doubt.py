@@ -72,6 +72,12 @@ def test_a_freeze_up_in_spring_and_a_last_thaw_in_autumn_are_doubted():
     assert both(("2004-11-01", "2004-12-10"))[1] == ("2004-12-11", 1, "out_of_season")
 
 
+def test_a_classic_switch_at_new_year_is_doubted():
+    assert both(("2005-01-01", "2005-04-30"), refined=False)[0] == ("2005-01-01", 1, "new_year")
+    assert both(("2005-01-02", "2005-04-30"), refined=False)[0] == ("2005-01-02", 1)
+    assert both(("2005-01-01", "2005-04-30"))[0] == ("2005-01-01", 1)
+
+
 def test_ice_no_longer_than_a_storm_is_doubted():
     brief = ("2005-01-10", 1, "brief_ice"), ("2005-01-17", 1, "brief_ice")
     assert both(("2005-01-10", "2005-01-16")) == brief

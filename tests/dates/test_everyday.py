@@ -42,7 +42,6 @@ def halves(maps):
         (lambda on: on.max(["ice_year"]), 82),
         (lambda on: on.quantile(0.2, "ice_year"), 72),
         (lambda on: on.sel(ice_year=[2008, 2010]).std("ice_year"), 2),
-        (lambda on: on.diff("ice_year").sel(ice_year=2009), 2),
         (lambda on: on.rolling(ice_year=3).mean().sel(ice_year=2010), 72),
         (lambda on: on.coarsen(ice_year=4).mean().isel(ice_year=0), 72),
         (lambda on: on.groupby(halves(on)).mean().sel(half=True), 238 / 3),
@@ -63,6 +62,8 @@ def test_the_earliest_winter_and_the_slope_are_of_the_season(alpha):
     slope = alpha.ice_on.sel(OPEN_LAKE).polyfit("ice_year", 1).polyfit_coefficients.sel(degree=1)
     assert slope == pytest.approx(2)
     assert alpha.ice_on.mean() == pytest.approx(454 / 6 - 2.5)
+    anomaly = (alpha.ice_on - alpha.ice_on.mean("ice_year")).sel(OPEN_LAKE)
+    assert anomaly.sel(ice_year=2009) == pytest.approx(72 - 454 / 6, abs=1e-4)
     assert (alpha.ice_year * 100).max() == 201_400
 
 
@@ -81,6 +82,8 @@ def test_pixels_are_combined_as_dates_and_their_winters_then_as_days(found, alph
     nameless = alpha.ice_on.sel(ice_year=2009, drop=True)
     assert nameless.plot().get_array().compressed().tolist() == [62, 72, 72, 72]
     plt.close()
+    assert nameless.quantile(0.5) == np.datetime64("2008-11-12")
+    assert nameless.weighted(alpha.lake_id.notnull() * 1.0).mean() == 69.5
     by_lake = alpha.ice_on.groupby(alpha.lake_id).max()
     assert by_lake.sel(ice_year=2009, lake_id=1) == np.datetime64("2008-11-12")
     assert by_lake.mean("ice_year").sel(lake_id=1) == pytest.approx(454 / 6)

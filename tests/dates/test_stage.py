@@ -56,7 +56,7 @@ def test_lakes_csv(record):
         *("104", "104"),
         *("2008-11-12", "2008-11-12", "72", "3") * 2,
         *("2009-02-24", "2009-02-24", "176", "3") * 2,
-        *("", "simulated imported maps, whose method is not stated"),
+        *("", "simulated imported maps"),
     ]
     melt = [table[1, year]["melt_onset_reason"] for year in range(2007, 2015)]
     assert melt == ["before_record", "", "", "", "", "gap", "", "after_record"]

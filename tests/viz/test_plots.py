@@ -300,6 +300,18 @@ def test_a_trend_shows_doubts_ranges_and_a_change_of_sensor(lake):
     assert ax.xaxis.get_major_formatter()(2004) == "2003/04"
 
 
+def test_across_a_change_the_slope_that_is_drawn_is_the_one_that_is_tested():
+    years = np.arange(2001, 2021)
+    days = 100.0 - (years - 2001) + 40 * (years > 2010)
+    rows = pd.DataFrame({"ice_year": years, "ice_days": days})
+    rows = rows.assign(freeze_onset_doubt="", water_clear_of_ice_doubt="")
+    origins = {year: Origin(("AMSR2" if year > 2010 else "AMSR-E",), "", "") for year in years}
+    draw_trend(ax := plt.subplots()[1], rows, "ice_days", origins)
+    assert legend(ax)[0].startswith("Sen's slope within periods \u22121.00 days a year")
+    drawn = np.hstack([line.get_ydata() for line in ax.lines if line.get_gid() == "slope"])
+    assert drawn.tolist() == days.tolist()
+
+
 def test_a_map_credits_openstreetmap_if_its_lakes_are_from_there(lake):
     def is_credited(ax):
         return "© OpenStreetMap contributors" in map(Text.get_text, ax.findobj(Text))

@@ -25,6 +25,7 @@ def test_every_exported_file_names_its_products_method_and_revision(out, cli, tm
         assert cli("extract", out, "--to", out / name)[0] == 0
     assert cli("plot", "fraction", out, "--to", out / "a.png")[0] == 0
     said = [pyogrio.read_info(out / "a.gpkg")["layer_metadata"]["MADE_FROM"]]
+    said += [li.open_record(out).made_from, li.retrieve(li.open_record(out)).made_from]
     for path in (*out.glob("geotiff/*/*.tif"), *out.glob("phenology/geotiff/*")):
         with rasterio.open(path) as file:
             said += [value for key, value in file.tags().items() if key.lower() == "made_from"][

@@ -32,7 +32,7 @@ LEGEND = (
     "refined method, such ranges held the truth about nine times in ten on simulated data. "
     "With other methods they allow only for days without an observation. Span is the number of "
     "days from freeze onset to clear of ice, and With ice is how many of those days had ice. "
-    "Peak is the greatest ice cover, in percent."
+    "Peak is the greatest cover of the winter's ice, in percent."
 )
 
 _HEADINGS = dict(
@@ -53,6 +53,7 @@ _DOUBTS = {
     "shore": "only shore pixels, with the land left in",
     "few_pixels": f"fewer than {ENOUGH_PIXELS} pixels",
     "part_of_lake": "under half of the lake was retrieved",
+    "new_year": "at New Year, when the classic method changes its threshold",
 }
 
 

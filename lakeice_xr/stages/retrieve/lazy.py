@@ -78,7 +78,7 @@ def lazy_ice(cube: xr.Dataset, settings: RetrievalSettings | None) -> xr.Dataset
     used = about.settings.model_copy(update={"retrieval": settings})
     about = replace(about, settings=used, retrieved=fingerprint(ice))
     attrs = cube.attrs | global_attrs("ice", selection.simulated)
-    return about.attach(ice.assign_attrs(attrs, method=settings.method))
+    return about.attach(ice.assign_attrs(attrs, method=settings.method, made_from=about.made_from))
 
 
 def _take(vectors: da.Array, steps: Array) -> da.Array:
