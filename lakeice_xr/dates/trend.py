@@ -51,7 +51,7 @@ def trend(years: ArrayLike, values: ArrayLike, periods: ArrayLike | None = None)
     if (enough := used >= MIN_YEARS).any():
         y, periods = y[enough], one if periods is None else np.asarray(periods)
         pairs = _Pairs(x, y, one)
-        within = _Pairs(x, y, periods) if np.ptp(periods) else pairs
+        within = _Pairs(x, y, periods) if np.unique(periods).size > 1 else pairs
         reach = ndtri(0.975) * pairs.sigma
         middle = np.nanmedian(np.where(np.isnan(y), np.nan, x), 1)
         found[:, enough] = (
