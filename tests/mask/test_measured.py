@@ -50,7 +50,6 @@ def test_areas_of_the_thirty_largest_lakes(natural_earth):
     far = {name: ratio for name, ratio in ratios.items() if abs(ratio - 1) > 0.1}
     assert far == pytest.approx(
         {
-            "Aral Sea": 0.5,  # it has shrunk since Natural Earth drew it
             "Smallwood Reservoir": 1.27,  # its shore cells hold many other lakes
             "Lake Nasser": 1.53,  # Natural Earth has 3,565 km2 of a lake that is 5,250 when full
         },
@@ -77,6 +76,8 @@ def test_names_agree_with_natural_earth(natural_earth):
         "Kallavesi": "Lake Saimaa",
         "Keitele": "Pijnne",
         "Playgreen Lake": "Lake Winnipeg",
+        "North Aral Sea": "Aral Sea",
+        "Central Aral Sea": "Aral Sea",
     }
 
 

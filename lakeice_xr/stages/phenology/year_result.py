@@ -21,6 +21,8 @@ PARTS = 2
 FRACTION_STEPS = 10_000
 #: About so many pixels are dated at once. The whole hemisphere would take over 600 MB.
 BATCH_PIXELS = 16_384
+#: A lake's daily sums and bounds take as much memory as so many pixels do.
+_LAKE_PIXELS = 10
 _PARTS = ("pixels", "lakes", "daily")
 
 
@@ -85,7 +87,8 @@ def analyse(seasons: Winters, year: int) -> YearResult:
     """Date one ice year from its states, some whole lakes at a time."""
     domain = seasons.domain
     ids, lake, sizes = np.unique(domain.lake_id, return_inverse=True, return_counts=True)
-    batch = ((sizes.cumsum() - sizes) // BATCH_PIXELS)[lake]
+    load = sizes + _LAKE_PIXELS
+    batch = ((load.cumsum() - load) // BATCH_PIXELS)[lake]
     largest = np.argsort(-sizes, kind="stable")[: seasons.settings.daily_lakes]
     of_pixels, of_lakes, covers = [], [], []
     for number in np.unique(batch):
