@@ -21,7 +21,7 @@ lint: .venv/with-test .venv/with-lint
 lab: .venv/with-lab demo
 	$(BIN)/jupyter lab --allow-root notebooks
 
-bench: .venv/with-core
+bench: .venv/with-fetch
 	$(BIN)/python -m benchmarks
 
 # The demo, on the oldest release of each dependency that pyproject.toml allows.

@@ -11,10 +11,10 @@ from lakeice_xr.cluster.worker import WORKER_ENVIRONMENT
 
 def main() -> None:
     os.environ.update(WORKER_ENVIRONMENT)  # the peers get one thread, as the workers do
-    from benchmarks import days, inputs, years
+    from benchmarks import archive, days, inputs, years
     from benchmarks.timing import Bench, lost_seconds
 
-    known = [days.day, days.reads, days.whole_grid, days.mtt, years.workers]
+    known = [days.day, days.reads, archive.ranges, days.whole_grid, days.mtt, years.workers]
     known += [years.record, years.update, years.explore, years.previous, years.release]
     parts = {part.__name__: part for part in known}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

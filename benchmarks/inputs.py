@@ -12,7 +12,6 @@ import io
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from benchmarks import gpm_orbit
 from lakeice_xr.arrays import Array
 from lakeice_xr.grid import GRID
 from lakeice_xr.readers import POSITION_SLACK_KM
@@ -28,7 +28,7 @@ from lakeice_xr.science.unmixing import Unmixer
 from lakeice_xr.sensors import footprint_km
 from lakeice_xr.settings import GriddingSettings
 from lakeice_xr.simulate import Scene, orbit_of
-from lakeice_xr.simulate.formats import Scans, gpm, write_granule
+from lakeice_xr.simulate.formats import Scans, write_granule
 from lakeice_xr.simulate.formats.scans import NOTICE, with_midpoints
 from lakeice_xr.simulate.orbit import HalfOrbit
 
@@ -38,8 +38,8 @@ PERIODS = {"PM1AME": ("2002-06-04", "2011-10-03"), "GW1AM2": ("2012-07-24", "201
 OFFICIAL = np.concatenate(
     [np.arange(first, np.datetime64(last) + DAY, dtype="M8[D]") for first, last in PERIODS.values()]
 )
-#: GPM files are slow to make, so there is at most one repeat of the orbit.
-GPM_DAYS, GPM_CHUNK_SCANS = 16, 256
+#: A day of GPM files takes 1.5 GB.
+GPM_DAYS = 8
 
 TB = "Brightness Temperature (res36,36.5GHz,H)"
 LAT, LON = (f"{name} of Observation Point for 89A" for name in ("Latitude", "Longitude"))
@@ -150,7 +150,7 @@ def _write_day(folder: Path, day: np.datetime64, format: str) -> None:
                 tb = file[TB][...] / np.float32(100)
             scans = Scans(_ORBIT.times(half), *_positions(folder.parent, half), tb, True)
             if format == "gpm_1c":
-                _write_orbit(folder, half, scans)
+                gpm_orbit.write(folder, _ORBIT, half, tb, _noise())
             else:
                 write_granule(format, folder, scans)
         elif format == "amsr2_l1r":
@@ -158,17 +158,6 @@ def _write_day(folder: Path, day: np.datetime64, format: str) -> None:
         elif format == "ae_l2a":
             stamp = half.start.item().strftime("%Y%m%d%H%M")
             (folder / f"AMSR_E_L2A_BrightnessTemperatures_V12_{stamp}_D.hdf").touch()
-
-
-def _write_orbit(folder: Path, half: HalfOrbit, up: Scans) -> None:
-    """Write an ascending half orbit and the descending one after it, without their overlap."""
-    both = (half, half._replace(number=half.number + 1, ascending=False))
-    down, own = _ORBIT.track(both[1]), slice(_ORBIT.overlap, -_ORBIT.overlap)
-    halves = zip((up.time, up.lat, up.lon, up.tb), (*down, _noise()[: down.time.size]), strict=True)
-    scans = Scans(*(np.concatenate([a[own], b[own]]) for a, b in halves), True)
-    nadir = [replace(_ORBIT, cone_deg=0.001, samples=2).track(one) for one in both]
-    lat, lon = (np.concatenate([one[axis][own, 0] for one in nadir]) for axis in (1, 2))
-    gpm.write(folder, scans, version=7, track=(lat, lon), chunk_scans=GPM_CHUNK_SCANS)
 
 
 def _l1r_name(mission: str, half: HalfOrbit) -> str:

@@ -20,7 +20,7 @@ def fetch(
         str,
         typer.Argument(
             metavar="PRODUCT",
-            help="AE_L2A, NSIDC-0001, NSIDC-0080, IMS, or a sensor for its GPM 1C files: AMSR-E, "
+            help="AU_SI12, AE_L2A, NSIDC-0001, IMS, or a sensor for its GPM 1C files: AMSR-E, "
             "AMSR2, SSMI-F13, SSMIS-F17...",
         ),
     ],

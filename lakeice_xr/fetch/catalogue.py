@@ -14,6 +14,7 @@ from lakeice_xr.fetch import earthdata
 from lakeice_xr.fetch.coverage import Box, may_see
 from lakeice_xr.readers import ARCHIVE_NAMES, PRODUCTS, Pass, parse_name
 from lakeice_xr.readers.base import MARGIN, Name
+from lakeice_xr.readers.products import ALL
 
 #: Few enough days for one page of the catalogue, and for its bulky records to fit in memory.
 DAYS_PER_SEARCH = 30
@@ -93,10 +94,24 @@ def describe(product: str, remotes: list[Remote], unusable: int) -> list[str]:
     return lines
 
 
-def no_granule(product: str, first: date, last: date) -> str:
+def retirements(product: str, version: str | None, last: date) -> list[str]:
+    """Say so if a request is for a product or version that has ended, and name its successor."""
+    number = int(version) if version and version.isdecimal() else None
+    return [
+        retired.notice
+        for known in ALL
+        for retired in known.retired
+        if retired.name == product and retired.version in (None, number) and last > retired.last_day
+    ]
+
+
+def no_granule(product: str, version: str | None, first: date, last: date) -> str:
+    usual = "Check that the sensor was working then" + (
+        ", or leave out --version." if version else "."
+    )
     return (
         f"NASA's catalogue has no granule of {ARCHIVE_NAMES[product]} from {first} to {last} for "
-        "this region, pass and version. Check that the sensor was working then."
+        f"this region, pass and version. {' '.join(retirements(product, version, last)) or usual}"
     )
 
 
@@ -129,6 +144,7 @@ def _remote(record: Any, short_name: str) -> Remote | None:
     # DataGranule.size() adds up all of a record's files, and takes every unit for megabytes.
     entries = record["umm"].get("DataGranule", {}).get("ArchiveAndDistributionInformation", [])
     own = [entry for entry in entries if entry.get("Name") == file]
+    # Real records mostly name no file. Their size may then count the metadata too, so it is rough.
     entry = own[0] if own else entries[0] if len(entries) == 1 else {}
     exact = int(entry.get("SizeInBytes") or 0) if own else 0
     rough = float(entry.get("Size") or 0) * _UNITS.get(entry.get("SizeUnit", ""), 2**20)

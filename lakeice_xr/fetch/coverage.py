@@ -35,8 +35,9 @@ def search_boxes(settings: Settings, product: str) -> list[Box]:
 def boxes_around(mask: Mask, chosen: Array, settings: Settings, product: str) -> list[Box]:
     """Return boxes that hold every sample that counts for some lake pixels; none for everywhere."""
     region, gridding = settings.region, settings.gridding
-    daily = any(known.daily_mean and product in known.archive for known in PRODUCTS.values())
-    if daily or not (region.lakes or region.bbox):
+    format = next(format for format, known in PRODUCTS.items() if product in known.archive)
+    sensor = "AMSR-E" if product == "AE_L2A" else product
+    if PRODUCTS[format].daily_mean or not (region.lakes or region.bbox):
         return []
     groups = [chosen]
     if region.lakes:  # one box around Ladoga and Superior would hold the Atlantic
@@ -48,7 +49,8 @@ def boxes_around(mask: Mask, chosen: Array, settings: Settings, product: str) ->
         if mask.water is not None:
             from lakeice_xr.science.unmixing import Unmixer  # numba is slow to import
 
-            *land, near = Unmixer(mask.water, mask.ocean, cells, footprint_km(product)).land_sites()
+            width_km = gridding.footprint_of(format, sensor) or footprint_km(sensor)
+            *land, near = Unmixer(mask.water, mask.ocean, cells, width_km).land_sites()
             lon, lat, reach_km = np.r_[lon, land[0]], np.r_[lat, land[1]], max(reach_km, near.max())
         boxes += around(lon, lat, (reach_km + POSITION_SLACK_KM) / _KM_PER_DEGREE)
     return boxes

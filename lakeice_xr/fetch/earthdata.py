@@ -11,6 +11,7 @@ import logging
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from datetime import date
 from typing import Any
 
@@ -18,7 +19,7 @@ import requests
 
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.fetch.coverage import Box
-from lakeice_xr.fetch.http import Transient, retried, with_timeout
+from lakeice_xr.fetch.http import Transient, retried, retry_after, with_timeout
 
 try:
     import earthaccess
@@ -29,6 +30,25 @@ except ImportError:
     ) from None
 
 SYSTEM = earthaccess.PROD
+
+
+def sessions() -> Callable[[], requests.Session]:
+    """Log in, and return what makes a session that shows the login only to the host it asks."""
+    auth = login()
+
+    def new_session() -> requests.Session:
+        session: requests.Session = auth.get_session()
+
+        def on_redirect(request: requests.PreparedRequest, response: requests.Response) -> None:
+            if session.should_strip_auth(response.url, str(request.url)):
+                request.headers.pop("Authorization", None)
+
+        # Left to itself, requests would send an entry of ~/.netrc to any host that it matches.
+        session.auth = lambda request: request
+        session.rebuild_auth = on_redirect  # type: ignore[assignment,method-assign]
+        return session
+
+    return new_session
 
 
 def login() -> earthaccess.Auth:
@@ -81,7 +101,8 @@ def search(
                 records = query.get(hits) if hits else []
         except RuntimeError as error:
             response = getattr(error.__cause__, "response", None)
-            raise Transient(f"HTTP {getattr(response, 'status_code', 'error')}") from None
+            status = getattr(response, "status_code", "error")
+            raise Transient(f"HTTP {status}", retry_after(response)) from None
         except (KeyError, ValueError):
             raise Transient("the answer is not a list of granules") from None
         if len(records) < hits:  # earthaccess takes any short page for the last one

@@ -15,7 +15,8 @@ from lakeice_xr.errors import GranuleError, LakeIceError
 from lakeice_xr.fetch.http import Absent, NoRoom, Stopped, with_timeout
 from lakeice_xr.files import write_bytes
 
-CONNECTIONS = 4
+#: The archives name no limit. One of NSIDC's own tools uses as many.
+CONNECTIONS = 8
 #: So many failures in a row point at the login or the network, not at the files. A file that the
 #: archive lacks does not count, nor one that failed before, since a rerun meets those all at once.
 MAX_FAILURES_IN_A_ROW = 8

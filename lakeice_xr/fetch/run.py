@@ -12,7 +12,7 @@ from rich.filesize import decimal
 
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.fetch import earthdata
-from lakeice_xr.fetch.catalogue import Remote, describe, list_files, no_granule
+from lakeice_xr.fetch.catalogue import Remote, describe, list_files, no_granule, retirements
 from lakeice_xr.fetch.coverage import search_boxes
 from lakeice_xr.fetch.http import PARTIAL, size_of
 from lakeice_xr.fetch.pool import Pool, Transfer
@@ -65,8 +65,8 @@ def fetch(
     boxes, overpass = search_boxes(settings, product), settings.gridding.overpass
     remotes, unusable = list_files(product, version, first, last, boxes, overpass)
     if not remotes:
-        raise LakeIceError(no_granule(product, first, last))
-    for line in describe(product, remotes, unusable):
+        raise LakeIceError(no_granule(product, version, first, last))
+    for line in (*retirements(product, version, last), *describe(product, remotes, unusable)):
         say(line)
     with ExitStack() as stack:
         if not dry_run:
@@ -87,7 +87,7 @@ def fetch(
                 f"{folder}: has too little free space. Choose fewer days, a region or another "
                 "folder, or let `lakeice run --fetch` grid and delete them as they come."
             )
-        with Pool(folder / PARTIAL, earthdata.login().get_session) as pool:
+        with Pool(folder / PARTIAL, earthdata.sessions()) as pool:
             pool.download_all({r.file: _transfer(r, folder) for r in needed}, "granules", say)
     say(f"Downloaded and checked {len(needed)} granules in {folder}.")
     return [target_path(folder, remote) for remote in needed]

@@ -21,8 +21,11 @@ from rich.filesize import decimal
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.fetch.catalogue import Remote
 from lakeice_xr.fetch.http import PARTIAL, NoRoom, size_of
+from lakeice_xr.fetch.meter import Meter
 from lakeice_xr.fetch.pool import MAX_FAILURES_IN_A_ROW, Pool
+from lakeice_xr.fetch.ranges import OnlyWhole, Rehearse, fetch_excerpt
 from lakeice_xr.fetch.transfer import download, partial_path, target_path
+from lakeice_xr.readers.excerpt import is_excerpt
 
 #: Hidden like `PARTIAL`, so that no search for inputs takes these files for the user's.
 WHOLE = ".whole"
@@ -44,16 +47,17 @@ class Batch(NamedTuple):
 class Spool:
     """A scratch folder for downloads. It deletes nothing outside its two hidden subfolders."""
 
-    def __init__(self, scratch: Path, cap: int, keep_in: Path | None = None) -> None:
-        """With `keep_in`, the files go there and stay, and the cap only sizes the batches."""
+    def __init__(
+        self, scratch: Path, cap: int, keep_in: Path | None, meter: Meter, rehearse: Rehearse
+    ) -> None:
+        """With `keep_in`, whole files go there and stay, and the cap only sizes the batches."""
         self._scratch, self._cap, self._keep_in = scratch, cap, keep_in
+        self._meter, self._rehearse = meter, rehearse
         self._futures: dict[Remote, Future[None]] = {}
         self._failed: dict[Remote, str | None] = {}
         self._bytes: dict[Remote, int] = {}
         self._counting = threading.Lock()
         self._largest, self._understated = 0, 1.0
-        #: The size of each file that has come.
-        self.received: dict[str, int] = {}
 
     def path(self, remote: Remote) -> Path:
         """Return where a file stands once it is whole."""
@@ -114,8 +118,8 @@ class Spool:
             if self._arrived(waiting[day], pool):
                 return day
         raise LakeIceError(
-            f"the granules of {day} take more than the cap of {decimal(self._cap)}, which the "
-            "catalogue did not tell. Run the same command with a larger --cap."
+            f"the granules of {day} take more than the cap of {decimal(self._cap)}, which could "
+            "not be foreseen. Run the same command with a larger --cap."
         )
 
     def _next_days(self, waiting: Needs) -> list[str]:
@@ -131,9 +135,12 @@ class Spool:
         return days
 
     def _expected(self, remote: Remote) -> int:
-        if remote.size is None:
+        if (size := self._meter.planned(remote)) is None:
             return self._largest
-        return remote.size if remote.exact else int(remote.size * self._understated)
+        return size if self._is_certain(remote) else int(size * self._understated)
+
+    def _is_certain(self, remote: Remote) -> bool:
+        return remote.exact and not self._meter.by_range(remote)
 
     def _start(self, remotes: list[Remote], pool: Pool) -> None:
         for remote in remotes:
@@ -150,12 +157,32 @@ class Spool:
                     raise NoRoom
                 self._bytes[remote] = size
 
-        # A file that an interrupted run left whole has been checked. The workers read each file,
-        # as they can survive one that crashes its library.
-        if self._keep_in or not self.path(remote).exists():
-            part, target = self._part(remote), self.path(remote)
-            download(session, remote, part, target, stop, grow=grow, read_it=False)
-            self.received[remote.file] = size_of(target)
+        part, target = self._part(remote), self.path(remote)
+        arrived = partial(self._meter.add, remote)
+        if not self._keep_in and target.exists():  # an interrupted run left it
+            if not is_excerpt(target):
+                return
+            part.parent.mkdir(parents=True, exist_ok=True)
+            target.replace(part)  # that run may have had another region
+        begun_whole = size_of(part) > 64 and not is_excerpt(part)
+        if self._meter.by_range(remote) and not begun_whole:
+            try:
+                fetch_excerpt(
+                    session, remote, part, stop, rehearse=self._rehearse, grow=grow, arrived=arrived
+                )
+            except OnlyWhole as reason:
+                self._meter.comes_whole(remote, str(reason))
+                part.unlink(missing_ok=True)
+            else:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                part.replace(target)
+                self._meter.finish(remote)
+                return
+        if size_of(part) and is_excerpt(part):
+            part.unlink()
+        # The workers read each file, as they can survive one that crashes its library.
+        download(session, remote, part, target, stop, grow=grow, arrived=arrived, read_it=False)
+        self._meter.finish(remote)
 
     def _arrived(self, remotes: list[Remote], pool: Pool) -> bool:
         """Wait for all the files, and tell whether there was room for them."""
@@ -174,8 +201,8 @@ class Spool:
                 )
             self._failed[remote] = fault.cause if fault else None
             self._largest = max(self._largest, size := size_of(self.path(remote)))
-            if remote.size and not remote.exact:
-                self._understated = max(self._understated, size / remote.size)
+            if (planned := self._meter.planned(remote)) and not self._is_certain(remote):
+                self._understated = max(self._understated, size / planned)
         return all(remote in self._failed for remote in remotes)
 
     def _discard(self, remote: Remote) -> None:

@@ -91,6 +91,7 @@ def download(
     stop: threading.Event,
     *,
     grow: Callable[[int], None] = lambda size: None,
+    arrived: Callable[[int], None] = lambda count: None,
     read_it: bool = True,
 ) -> None:
     """Bring a granule to `target`, checked against the catalogue and, if `read_it`, its reader.
@@ -101,7 +102,7 @@ def download(
     def attempt() -> None:
         if stop.is_set():
             raise Stopped
-        receive(session, remote.url, part, stop, grow)
+        receive(session, remote.url, part, stop, grow, arrived)
         differs = _differs(part, remote)
         # A rough size cannot condemn a file, but one that falls short of it has to be read.
         short = not remote.checksum and size_of(part) < (remote.size or 0) - ROUNDING
@@ -113,12 +114,12 @@ def download(
 
     part.parent.mkdir(parents=True, exist_ok=True)
     try:
-        retried(attempt, stop.wait)
+        retried(attempt, stop.wait, absent=True)
         target.parent.mkdir(parents=True, exist_ok=True)
         set_aside(target)
         part.replace(target)
     except Refused as error:
-        raise _explained(error) from None
+        raise explained(error) from None
     except Transient as error:
         raise GranuleError(remote.file, str(error)) from None
     finally:
@@ -126,7 +127,7 @@ def download(
             part.parent.rmdir()
 
 
-def _explained(refusal: Refused) -> LakeIceError:
+def explained(refusal: Refused) -> LakeIceError:
     """A refusal of the account holds for every file, and any other only for this one."""
     if refusal.link:
         return LakeIceError(

@@ -85,26 +85,36 @@ def swath(
     grid: Grid, raw: Array, packing: Packing, granule: Granule, selection: Selection, letter: str
 ) -> Swath:
     """Return the valid cells of the flat array `raw` that may lie near a lake."""
-
-    def in_range(tb: Array) -> Array:
-        return (tb >= selection.min_tb_k) & (tb <= selection.max_tb_k)
-
     if selection.near is None:
         cells = np.flatnonzero(raw)
-        cells = cells[in_range(packing.kelvin(raw[cells]))]
+        cells = cells[_in_range(packing.kelvin(raw[cells]), selection)]
         lat, lon = grid.positions(*np.divmod(cells, len(grid.x)))
     else:
-        cells, lat, lon = _near_cells(grid, selection.near)
-    tb = packing.kelvin(raw[cells])
-    keep = in_range(tb) & np.isfinite(lat)
-    key = fingerprint(grid.outline, letter.encode())
+        cells, lat, lon = near_cells(grid, selection.near)
+    tb, cell_km = packing.kelvin(raw[cells]), grid.spacing_m / 1000
+    return samples(lat, lon, tb, cell_km, grid.outline, granule, selection, letter)
+
+
+def samples(
+    lat: Array,
+    lon: Array,
+    tb: Array,
+    cell_km: float,
+    outline: bytes,
+    granule: Granule,
+    selection: Selection,
+    letter: str,
+) -> Swath:
+    """Return the valid ones of some cells. Grids of one `outline` and pass are copies."""
+    keep = _in_range(tb, selection) & np.isfinite(lat)
+    key = fingerprint(outline, letter.encode())
     return Swath(
         stand_in(granule.start, key),
         np.zeros(keep.sum(), np.intp),
         lat[keep],
         lon[keep],
         tb[keep],
-        spacing_km=grid.spacing_m / 1000,
+        spacing_km=cell_km,
         footprint_km=granule.footprint_km,
         copy_key=f"{granule.start:%Y%m%d}{key}",
         layer=letter,
@@ -112,8 +122,12 @@ def swath(
     )
 
 
+def _in_range(tb: Array, selection: Selection) -> Array:
+    return (tb >= selection.min_tb_k) & (tb <= selection.max_tb_k)
+
+
 @lru_cache(maxsize=8)
-def _near_cells(grid: Grid, near: Near) -> tuple[Array, Array, Array]:
+def near_cells(grid: Grid, near: Near) -> tuple[Array, Array, Array]:
     """Return the cells that may lie near a lake, with their latitudes and longitudes."""
     # North of the equator, a block of 3 x 3 fine cells lies within `near`'s slack of its middle.
     block = 3 if grid.epsg == EASE_NORTH and grid.spacing_m < 3200 else 1

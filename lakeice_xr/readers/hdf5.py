@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from lakeice_xr.readers import excerpt
 from lakeice_xr.readers.opening import (
     HDF5,
     Unusable,
@@ -27,24 +28,29 @@ CHUNK_CACHE_BYTES = 32 * 2**20
 
 @contextmanager
 def opened(path: str) -> Iterator[h5py.File]:
-    """Open a granule."""
-    with guarded(path, "an HDF5 or NetCDF-4", HDF5) as plain:
-        try:
-            file = _open(plain, locking=False)  # locks fail on many NFS and Lustre mounts
-        except OSError as error:
-            if "locking" not in str(error):
-                raise
-            file = _open(plain, locking=True)  # this process has it open already, as a notebook may
+    """Open a granule, or an excerpt of one."""
+    with guarded(path, "an HDF5 or NetCDF-4", HDF5, excerpt.MAGIC) as plain, ExitStack() as stack:
+        if excerpt.is_excerpt(plain):
+            file = _open(plain, source=stack.enter_context(excerpt.Excerpt(plain)))
+        else:
+            try:
+                file = _open(plain)  # without a lock, as locks fail on many NFS and Lustre mounts
+            except OSError as error:
+                if "locking" not in str(error):
+                    raise
+                file = _open(plain, locking=True)  # this process has it open, as a notebook may
         with file:
             yield file
 
 
-def _open(path: str, locking: bool) -> h5py.File:
+def _open(path: str, locking: bool = False, source: excerpt.Excerpt | None = None) -> h5py.File:
     import h5py
 
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_sieve_buf_size(0)  # or each scan that is probed brings 64 KiB with it
     access.set_cache(0, 2003, CHUNK_CACHE_BYTES, 0)
+    if source is not None:
+        access.set_fileobj_driver(h5py.h5fd.fileobj_driver, source)
     if not locking:
         access.set_file_locking(False, ignore_when_disabled=False)
     return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, access))

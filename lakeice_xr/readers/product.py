@@ -4,14 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
+from lakeice_xr.arrays import Array
 from lakeice_xr.readers.base import MARGIN, Granule, Name, Selection, Swath
 from lakeice_xr.sensors import SENSORS
 
 HALF_ORBIT = timedelta(minutes=57)
 #: A near-real-time file holds whatever one contact with a ground station brought down.
 DOWNLINK = timedelta(hours=4)
+
+
+class ByRange(NamedTuple):
+    """How a product is read from the archive in parts. Its reader must use `hdf5.opened`."""
+
+    block_bytes: int
+    """The least that a request asks for. A larger block saves requests and costs bytes."""
+    estimate: Callable[[str, Array, Array, str], int]
+    """About how many bytes of a file are read: for a sensor, the longitudes and latitudes of some
+    lake pixels, and an overpass."""
+
+
+class Retired(NamedTuple):
+    """A product, or a version of one, that the archive no longer extends or serves."""
+
+    name: str
+    """As in `Product.archive`."""
+    last_day: date
+    """A request for a later day is told."""
+    notice: str
+    """What has become of it, and what to use in its place."""
+    version: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +60,10 @@ class Product:
     """Takes a path and a name, and returns that global attribute or None."""
     archive: dict[str, str] = field(default_factory=dict)
     """The Earthdata catalogue's short names, by what a user may give to `fetch`."""
-    daily_mean: bool = False
-    """Whether it averages both passes, and so stands back for any other file of its sensor."""
+    by_range: ByRange | None = None
+    retired: tuple[Retired, ...] = ()
+    daily_mean: str = ""
+    """What a day's grid is the mean of. Such a file stands back for any other of its sensor."""
 
 
 def half_orbit(

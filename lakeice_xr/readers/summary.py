@@ -13,10 +13,15 @@ from lakeice_xr.readers.discovery import search
 from lakeice_xr.readers.names import LOOKED_FOR, parse_name
 from lakeice_xr.readers.products import PRODUCTS
 from lakeice_xr.readers.reading import is_simulated, read
+from lakeice_xr.sensors import footprint_km
+from lakeice_xr.settings.science import footprint_keys
 
 
-def describe(path: Path) -> dict[str, str]:
-    """Return the facts of a granule by heading, or raise GranuleError with why it is unusable."""
+def describe(path: Path, water: Array | None = None) -> dict[str, str]:
+    """Return the facts of a granule by heading, or raise GranuleError with why it is unusable.
+
+    With a map of percent `water`, its footprint is measured too.
+    """
     if path.is_dir():
         raise UsageError(f"{path} is a folder. Give one file.")
     if not path.exists() and not path.is_symlink():
@@ -53,14 +58,34 @@ def describe(path: Path) -> dict[str, str]:
         facts["Latitude"] = f"{swath.lat.min():.2f} to {swath.lat.max():.2f}"
         facts["Longitude"] = _longitudes(swath.lon)
         facts["Tb"] = f"{low:.2f} to {high:.2f} K, median {median:.2f} K"
+        if water is not None:
+            facts["Footprint"] = _footprint(granule, swath, water)
     return facts
+
+
+def _footprint(granule: Granule, whole: Swath, water: Array) -> str:
+    from lakeice_xr.science.footprint import fit_footprint  # numba is slow to import
+
+    taken = whole.footprint_km or footprint_km(granule.sensor)
+    one_pass = read(granule, Selection())  # a mean of both passes is smoother than either
+    swath = one_pass if one_pass.tb.size else whole
+    if (fit := fit_footprint(water, swath.lon, swath.lat, swath.tb)) is None:
+        return f"taken as {taken:g} km; the file has too few ice-free shores to measure it on"
+    key = footprint_keys(granule.format, granule.sensor)[0]
+    text = (
+        f"taken as {taken:g} km; {fit.km:.1f} km best fits its shores ({fit.low_km:.0f} to "
+        f"{fit.high_km:.0f} km in half of {fit.squares} places)"
+    )
+    if abs(fit.km / taken - 1) < 0.1:
+        return text
+    return f"{text}. To use that, run with --set gridding.footprint_km.{key}={fit.km:.0f}"
 
 
 def _pass(granule: Granule, whole: Swath) -> str:
     name = parse_name(Path(granule.path).name)
     letter = name.letter if name else "B"
-    if PRODUCTS[granule.format].daily_mean:
-        return "a mean of both, which every run uses"
+    if daily_mean := PRODUCTS[granule.format].daily_mean:
+        return daily_mean
     if granule.format == "swath" and letter == "B":
         return "not stated, so every run uses it"
 

@@ -88,8 +88,7 @@ class Unmixer:
         self, lon: Array, lat: Array, tb: Array, close: Array | slice = slice(None)
     ) -> tuple[Array, Array]:
         """Return the `close` samples' share of water, and each pixel's land Tb, NaN if unseen."""
-        lat, lon = (np.ascontiguousarray(values, np.float64) for values in (lat, lon))
-        places = footprints.places(lat, lon, *_projection(), GRID.size / 2)
+        places = grid_places(lon, lat)
         slot, share = footprints.slots_at(places, self._slots, self._bin), np.zeros(tb.size, "f4")
         needed = slot > 0
         needed[close] = True
@@ -102,6 +101,17 @@ class Unmixer:
     def lake(self, tb: Array, share: Array, land: Array) -> Array:
         """Return `lake_tb` of the pixels, NaN where most of a footprint's water is the sea's."""
         return np.where(self._coastal, np.nan, lake_tb(tb, share, land, self._least))
+
+
+def grid_places(lon: Array, lat: Array) -> Array:
+    """Return the fractional rows and columns (2, sample) of some positions."""
+    lat, lon = (np.ascontiguousarray(values, np.float64) for values in (lat, lon))
+    return footprints.places(lat, lon, *_projection(), GRID.size / 2)  # type: ignore[no-any-return]
+
+
+def water_share(water: Array, places: Array, footprint_km: float) -> Array:
+    """Return the share of water in footprints at some places, from a map of its percent."""
+    return footprints.smoothed(places, water, _gaussian(footprint_km)) / np.float32(100)  # type: ignore[no-any-return]
 
 
 def lake_tb(tb: Array, share: Array, land: Array, least: float = MIN_SHARE) -> Array:

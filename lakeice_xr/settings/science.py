@@ -17,7 +17,18 @@ def _known_sensor(name: str) -> str:
     return name
 
 
+def _key(name: str) -> str:
+    return name.lower().replace("-", "_")
+
+
+def footprint_keys(format: str, sensor: str) -> tuple[str, str]:
+    """Return the keys of `footprint_km` that apply to a granule, the more specific first."""
+    return f"{format}_{_key(sensor)}", format
+
+
 Sensor = Annotated[str, AfterValidator(_known_sensor)]
+#: A format, which may be followed by a sensor, as in gpm_1c_amsr2. `Context` checks the name.
+ProductKey = Annotated[str, AfterValidator(_key)]
 
 
 class Calibration(Section):
@@ -50,6 +61,8 @@ class GriddingSettings(Section):
     """A day comes from the first of these that observed it. Days of others are hidden."""
     calibration: dict[Sensor, Calibration] = {}  # noqa: RUF012
     """By sensor, as in { AMSR2 = { slope = 1.0, offset_k = -1.5 } }."""
+    footprint_km: dict[ProductKey, Annotated[float, Field(ge=3, le=100)]] = {}  # noqa: RUF012
+    """A footprint's width in place of a product's own, as in { au_si12 = 22 }."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -60,7 +73,12 @@ class GriddingSettings(Section):
     @property
     def recipe(self) -> dict[str, Any]:
         """What the values depend on. The list of sensors only chooses among them."""
-        return self.model_dump(mode="json", exclude={"sensors"})
+        unset = () if self.footprint_km else ("footprint_km",)  # older stores do not name it
+        return self.model_dump(mode="json", exclude={"sensors", *unset})
+
+    def footprint_of(self, format: str, sensor: str) -> float | None:
+        """Return the footprint that is set for one sensor's files of a product, or for all."""
+        return next(filter(None, map(self.footprint_km.get, footprint_keys(format, sensor))), None)
 
 
 #: The settings that the refined method does not use. To set one and name no method means classic,

@@ -12,11 +12,12 @@ from typing import Any
 from lakeice_xr.errors import LakeIceError, StoreError, UsageError
 from lakeice_xr.mask import Mask, select_pixels
 from lakeice_xr.mask.load import GSHHG, load_mask, with_water
+from lakeice_xr.readers import PRODUCTS
 from lakeice_xr.sensors import SENSORS
 from lakeice_xr.settings import Settings, expanded, load_settings
 from lakeice_xr.settings.method import with_method
 from lakeice_xr.settings.model import RegionSettings
-from lakeice_xr.settings.science import REFINED_ONLY
+from lakeice_xr.settings.science import REFINED_ONLY, footprint_keys
 from lakeice_xr.store.documents import Contents, Recipe
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
@@ -57,6 +58,7 @@ class Context:
         remembered = marker.get("settings", {})
         previous = load_settings(None, remembered=remembered)
         settings = load_settings(config, overrides, remembered)
+        _require_known_products(settings)
         _require_nameable(settings.cache, settings.region.mask, *settings.input.paths)
         imported = bool(marker.get("imported"))
 
@@ -146,10 +148,20 @@ def settings_and_domain(
 ) -> tuple[Settings, Domain, tuple[str, ...]]:
     """Return what a new folder would work with, and notes on how the settings were understood."""
     settings, notes = with_method(load_settings(config, overrides), config, overrides, {}, True)
+    _require_known_products(settings)
     if not settings.input.paths:
         raise UsageError("There is no input: give granules, or input.paths in the settings.")
     mask, region = load_mask(settings.region.mask), settings.region
     return settings, Domain(mask, select_pixels(mask, lakes=region.lakes, bbox=region.bbox)), notes
+
+
+def _require_known_products(settings: Settings) -> None:
+    known = {key for format in PRODUCTS for s in SENSORS for key in footprint_keys(format, s)}
+    for key in sorted(settings.gridding.footprint_km.keys() - known):
+        raise UsageError(
+            f"setting gridding.footprint_km: {key!r} is not a product. Choose from "
+            f"{', '.join(PRODUCTS)}. A sensor may follow, as in gpm_1c_amsr2."
+        )
 
 
 def settings_in(output: Path, config: Path | None, overrides: Mapping[str, Any]) -> Settings:

@@ -45,6 +45,8 @@ class Work:
     survey: bool = False
     """Verdicts are to take in the inputs too, which must then be searched."""
     say: Callable[[str], None] = lambda line: None
+    show_bytes: Callable[[int, int], None] = lambda come, total: None
+    """Takes the bytes that have been downloaded, and those expected in all, from any thread."""
     years: list[int] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     """The cause, by path, of each input file that could not be used."""

@@ -7,8 +7,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from lakeice_xr.readers import PRODUCTS
+from lakeice_xr.readers.names import format_of
 from lakeice_xr.settings import GriddingSettings
+from lakeice_xr.settings.science import footprint_keys
 from lakeice_xr.store.documents import Recipe, Section
+from lakeice_xr.store.sources import read_sources
 from lakeice_xr.store.year import YearStore
 
 LACKS_LAND = "the refined method needs the land around the lakes, which this cube lacks"
@@ -28,16 +32,34 @@ def changes(stored: Mapping[str, Any], current: BaseModel) -> str:
 def gridding_change(store: YearStore, wanted: Section) -> str:
     """Say how the gridding of a store's values differs from `wanted`; empty if it does not.
 
-    The list of sensors only chooses among days, and a calibration counts only for its own sensor.
+    The list of sensors only chooses among days. A calibration counts only for its own sensor, and a
+    footprint only for its own product.
     """
     held = {*store.sensors.values(), *(s for sensors in store.hidden.values() for s in sensors)}
 
+    keys = set()
+    if store.recipe["gridding"].get("footprint_km") != wanted.get("footprint_km"):
+        keys = {k for format in _formats(store) for s in held for k in footprint_keys(format, s)}
+
     def essence(section: Section) -> Section:
-        calibration = {s: c for s, c in section.get("calibration", {}).items() if s in held}
-        return {k: v for k, v in section.items() if k != "sensors"} | {"calibration": calibration}
+        own = {
+            "calibration": {s: c for s, c in section.get("calibration", {}).items() if s in held},
+            "footprint_km": {
+                k: km for k, km in section.get("footprint_km", {}).items() if k in keys
+            },
+        }
+        return {k: v for k, v in section.items() if k != "sensors"} | own
 
     now = GriddingSettings.model_validate(essence(wanted))
     return changes(essence(store.recipe["gridding"]), now)
+
+
+def _formats(store: YearStore) -> set[str]:
+    """Return the products behind a store, its hidden days included; all, if it does not say."""
+    if "tb" not in store.variables:
+        return set(store.manifest.get("inputs") or PRODUCTS)
+    versions = (source for day in read_sources(store).values() for source in day.values())
+    return {format_of(reading.identity.file) for source in versions for reading in source.used}
 
 
 def recipe_change(store: YearStore, wanted: Recipe, needs_land: bool) -> str:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import sys
+import threading
 import time
 from collections import Counter
 from typing import Self
 
 from rich.console import Console
+from rich.filesize import decimal
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
 
 from lakeice_xr.text import say
@@ -23,8 +25,11 @@ class Reporter:
         self._quiet = quiet
         console = Console(stderr=True, force_jupyter=False)
         columns = ("{task.description:<10}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        self._adding = threading.Lock()
         self._live = console.is_terminal and sys.stderr.isatty() and not quiet
-        self._bars = Progress(*columns, console=console, refresh_per_second=4)
+        self._bars = Progress(
+            *columns, "{task.fields[note]}", console=console, refresh_per_second=4
+        )
         self._ids: dict[str, TaskID] = {}
         self._total: Counter[str] = Counter()
         self._done: dict[str, float] = {}
@@ -52,7 +57,7 @@ class Reporter:
         done = self._done[stage] = self._done.get(stage, 0) + steps
         if self._live and working and stage not in self._ids:
             self._bars.start()
-            self._ids[stage] = self._bars.add_task(stage, total=self._total[stage])
+            self._ids[stage] = self._bars.add_task(stage, total=self._total[stage], note="")
         if stage in self._ids:
             self._bars.update(self._ids[stage], completed=round(done, 6))
         elif working:
@@ -60,6 +65,17 @@ class Reporter:
             if now - self._last_line.setdefault(stage, now) >= LINE_EVERY_S:
                 self._last_line[stage] = now
                 self.say(f"{stage}: {done / self._total[stage]:.0%}")
+
+    def show_bytes(self, come: int, total: int) -> None:
+        """Show the downloads' own bar, on a terminal. Any thread may call this."""
+        if not self._live:
+            return
+        with self._adding:
+            if "fetch" not in self._ids:
+                self._bars.start()
+                self._ids["fetch"] = self._bars.add_task("fetch", note="")
+        note = f"{decimal(come)} of about {decimal(total)}"
+        self._bars.update(self._ids["fetch"], completed=come, total=total, note=note)
 
     def ended(self, stage: str, year: int | str | None) -> None:
         if year and not self._live:

@@ -104,7 +104,7 @@ def run(
     names = _names_to_run(context, stage, fetches=request is not None)
     work = Work(context, names, force, strict, allow_gone, dry_run, request)
     with Reporter(quiet) as reporter:
-        work.say = reporter.say
+        work.say, work.show_bytes = reporter.say, reporter.show_bytes
         plan = Plan(work, stages_of(work))
         plan.choose_years(wanted)
         if held_by_setting and (others := sorted(set(plan.known_years()) - set(work.years))):

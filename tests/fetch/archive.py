@@ -1,4 +1,7 @@
-"""A stand-in for Earthdata Login, the CMR catalogue and an archive, on one loopback port.
+"""A stand-in for Earthdata Login, the CMR catalogue and an archive, on loopback.
+
+Like NASA's, the archive answers a token with a redirect to a signed URL on a second host, which
+serves one range of bytes to a request.
 
 To run real commands against it:
 
@@ -14,9 +17,13 @@ import json
 import os
 import ssl
 import threading
+import time
+import uuid
+from collections import Counter
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 from cryptography import x509
@@ -26,13 +33,14 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from lakeice_xr.readers import ARCHIVE_NAMES, parse_name
 
 USER, PASSWORD, TOKEN, SIGNATURE = "test-user", "test-password", "test-token", "test-signature"
+HOSTS = "127.0.0.1", "127.0.0.2"
 APPROVAL = "https://localhost/approve_app?client_id=test-client"
 
 
 def write_certificate(path):
     key = ec.generate_private_key(ec.SECP256R1())
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "localhost")])
-    hosts = [x509.DNSName("localhost"), x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]
+    hosts = [x509.DNSName("localhost"), *(x509.IPAddress(ipaddress.ip_address(h)) for h in HOSTS)]
     now, day = datetime.now(UTC), timedelta(1)
     certificate = (
         x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
@@ -48,27 +56,53 @@ def write_certificate(path):
 def serving(folder):
     """Yield a running archive, whose certificate is written into `folder`."""
     write_certificate(folder / "server.pem")
-    with Archive(folder / "server.pem") as server:
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+    with Archive(folder / "server.pem") as server, Host(HOSTS[1], server) as storage:
+        server.storage_url = storage.url
+        for host in (server, storage):
+            threading.Thread(target=host.serve_forever, args=[0.01], daemon=True).start()
         try:
             yield server
         finally:
             server.closing.set()
             server.shutdown()
+            storage.shutdown()
 
 
-class Archive(ThreadingHTTPServer):
-    def __init__(self, certificate):
-        super().__init__(("127.0.0.1", 0), Handler)
+class Host(ThreadingHTTPServer):
+    request_queue_size = 64
+
+    def __init__(self, address, archive):
+        super().__init__((address, 0), Handler)
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(certificate)
-        self.socket = context.wrap_socket(self.socket, server_side=True)
-        self.url = f"https://127.0.0.1:{self.server_address[1]}"
-        self.records, self.files = [], {}
-        #: What goes wrong with the next requests, by file name or for "search".
+        context.load_cert_chain(archive.certificate)
+        self.socket = context.wrap_socket(self.socket, True, do_handshake_on_connect=False)
+        self.url, self.archive = f"https://{address}:{self.server_address[1]}", archive
+
+    def server_bind(self):
+        self.socket.bind(self.server_address)  # the default also looks up the host's name
+        self.server_address = self.socket.getsockname()
+
+    def handle_error(self, request, client_address):
+        pass  # a client that was killed
+
+
+class Archive(Host):
+    def __init__(self, certificate):
+        self.closing, self.certificate = threading.Event(), certificate
+        super().__init__(HOSTS[0], self)
+        self.records, self.files, self.etags = [], {}, {}
+        #: What goes wrong with the next requests, by file name or for "search". See `send_file`.
         self.faults = {}
         self.searches, self.downloads, self.logins = [], [], 0
-        self.closing, self.certificate = threading.Event(), certificate
+        #: By file name: the requests on both hosts, and the bytes that were sent.
+        self.requests, self.sent = Counter(), Counter()
+        #: Each Authorization header that reached the second host.
+        self.leaked = []
+        self.serves_ranges, self.tells_versions = True, True
+        self.latency_s, self.bytes_per_second, self.signature_lasts_s = 0, None, 3600
+        #: Takes a file's name and a box, and tells whether the file covers some of it.
+        self.covers = lambda name, box: True
+        self.lock, self.link_free_at = threading.Lock(), 0
 
     def environment(self):
         """Return this process's environment, with the catalogue and the login turned to here."""
@@ -85,26 +119,26 @@ class Archive(ThreadingHTTPServer):
             "no_proxy": "*",
         }
 
-    def handle_error(self, request, client_address):
-        pass  # a client that was killed
-
     def publish(self, paths, product, **options):
         """Publish files as a product that `fetch` knows, and return their records."""
         return [self.add(p.name, p.read_bytes(), ARCHIVE_NAMES[product], **options) for p in paths]
 
-    def server_bind(self):
-        self.socket.bind(self.server_address)  # the default also looks up the host's name
-        self.server_address = self.socket.getsockname()
-
     def add(self, name, data, short_name="AE_L2A", version="3", described=True):
-        """Publish a file. NSIDC gives its size and checksum; GES DISC may give only megabytes."""
-        checksum = {"Algorithm": "MD5", "Value": hashlib.md5(data).hexdigest()}
-        entries = [
-            {"Name": f"{name}.xml", "Size": 9, "SizeUnit": "KB"},
-            {"Name": name, "SizeInBytes": len(data), "Checksum": checksum},
-        ]
-        if not described:
-            entries = [{"Name": "Not provided", "Size": len(data) / 2**20, "SizeUnit": "MB"}]
+        """Publish some bytes, or a file that stays on disk.
+
+        Real records are not `described`: they give no checksum, and a size that names no file.
+        """
+        size = data.stat().st_size if isinstance(data, Path) else len(data)
+        if described:
+            checksum = {"Algorithm": "MD5", "Value": hashlib.md5(data).hexdigest()}
+            entries = [
+                {"Name": f"{name}.xml", "Size": 9, "SizeUnit": "KB"},
+                {"Name": name, "SizeInBytes": size, "Checksum": checksum},
+            ]
+        elif short_name.startswith("GPM"):
+            entries = [{"Name": "Not provided", "Size": size / 2**20, "SizeUnit": "MB"}]
+        else:
+            entries = [{"Name": "Not provided", "SizeInBytes": size}]
         umm = {
             "GranuleUR": name,
             "CollectionReference": {"ShortName": short_name, "Version": version},
@@ -114,16 +148,32 @@ class Archive(ThreadingHTTPServer):
                 for file in (f"{name}.xml", name)
             ],
         }
-        self.files[name] = data
+        if self.files.get(name) != data:
+            self.replace(name, data)
         self.records = [old for old in self.records if old["umm"]["GranuleUR"] != name]
         self.records.append({"meta": {"concept-id": name, "revision-id": 1}, "umm": umm})
         return self.records[-1]
+
+    def replace(self, name, data):
+        """Change a file, and leave its record as it is."""
+        self.files[name], self.etags[name] = data, f'"{uuid.uuid4().hex}"'
+
+    def pace(self, count):
+        """Wait until the link, which all connections share, has carried so many bytes."""
+        if self.bytes_per_second:
+            with self.lock:
+                start = max(self.link_free_at, time.monotonic())
+                self.link_free_at = done = start + count / self.bytes_per_second
+            time.sleep(max(done - time.monotonic(), 0))
 
     def fault(self, name):
         return self.faults[name].pop(0) if self.faults.get(name) else None
 
 
 class Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
     def log_message(self, *args):
         pass
 
@@ -132,10 +182,12 @@ class Handler(BaseHTTPRequestHandler):
         for header in ({"Content-Length": str(len(body))} | (headers or {})).items():
             self.send_header(*header)
         self.end_headers()
-        self.wfile.write(body)
+        for start in range(0, len(body), 2**16):
+            self.server.archive.pace(len(block := body[start : start + 2**16]))
+            self.wfile.write(block)
 
     def do_POST(self):
-        self.server.logins += 1
+        self.server.archive.logins += 1
         given = base64.b64decode(self.headers.get("Authorization", "").removeprefix("Basic "))
         if (
             self.path == "/api/users/find_or_create_token"
@@ -148,57 +200,88 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         url = urlsplit(self.path)
         kind, name = url.path.strip("/").split("/")
+        archive, query, login = (
+            self.server.archive,
+            parse_qs(url.query),
+            self.headers["Authorization"],
+        )
+        time.sleep(archive.latency_s)
         if kind == "search":
-            self.search(parse_qs(url.query))
-        elif kind == "signed":
-            self.send_file(name)
-        elif self.headers.get("Authorization") == f"Bearer {TOKEN}":
-            self.reply(307, headers={"Location": f"/signed/{name}?signature={SIGNATURE}"})
-        else:
-            self.reply(401)
+            return self.search(query)
+        with archive.lock:
+            archive.requests[name] += 1
+        if self.server is not archive:
+            archive.leaked += [login] if login else []
+            expired = time.time() > float(query["expires"][0])
+            return self.reply(403) if expired else self.send_file(name)
+        if login != f"Bearer {TOKEN}":
+            return self.reply(401)
+        if archive.faults.get(name, [])[:1] in ([403], ["unapproved"]):  # the account is refused
+            return self.send_file(name)
+        signed = f"signature={SIGNATURE}&expires={time.time() + archive.signature_lasts_s}"
+        self.reply(303, headers={"Location": f"{archive.storage_url}/signed/{name}?{signed}"})
 
     def search(self, query):
-        self.server.searches.append(query)
-        fault = self.server.fault("search")
+        self.server.archive.searches.append(query)
+        fault = self.server.archive.fault("search")
         if isinstance(fault, int):
             return self.reply(fault)
+        if isinstance(fault, tuple):
+            return self.reply(fault[0], headers={"Retry-After": fault[1]})
+        box = [float(edge) for edge in ",".join(query.get("bounding_box", [])).split(",") if edge]
         span = query["temporal[]"][0].replace("Z", "").split(",")
         first, last = map(datetime.fromisoformat, span)
         found = []
-        for record in self.server.records:
+        for record in self.server.archive.records:
             name = parse_name(record["umm"]["GranuleUR"])
             short_name, version = record["umm"]["CollectionReference"].values()
             asked = [short_name] == query["short_name"] and version in query.get(
                 "version", [version]
             )
-            if asked and (name is None or (name.start <= last and name.end >= first)):
+            asked &= name is None or (name.start <= last and name.end >= first)
+            if asked and (not box or self.server.archive.covers(record["umm"]["GranuleUR"], box)):
                 found.append(record)
         page = found[: int(query["page_size"][0]) - (fault == "short")]
         self.reply(200, json.dumps({"items": page}).encode(), {"CMR-Hits": str(len(found))})
 
     def send_file(self, name):
-        start = int(self.headers.get("Range", "bytes=0-")[6:-1])
-        self.server.downloads.append((name, start))
-        data, fault = self.server.files[name], self.server.fault(name)
-        if isinstance(fault, int):
-            return self.reply(fault)
+        """A fault is a status, a status with its Retry-After, a function to call, or a word."""
+        archive = self.server.archive
+        first, last = self.headers.get("Range", "bytes=0-").removeprefix("bytes=").split("-")
+        archive.downloads.append((name, int(first)))
+        if callable(fault := archive.fault(name)):
+            fault()
+        if isinstance(fault, int) or fault == "expired":
+            return self.reply(403 if fault == "expired" else fault)
+        if isinstance(fault, tuple):
+            return self.reply(fault[0], headers={"Retry-After": fault[1]})
         if fault == "unapproved":
             body = {"error_description": "EULA Acceptance Failure", "resolution_url": APPROVAL}
             return self.reply(403, json.dumps(body).encode())
         if fault == "stall":
-            return self.server.closing.wait()
+            return archive.closing.wait()
         if fault == "page":
             return self.reply(200, b"<html>Log in</html>", {"Content-Type": "text/html"})
-        if start >= len(data):
-            return self.reply(416)
-        if fault == "whole":
-            start = 0
+        data = archive.files[name]
+        size = data.stat().st_size if isinstance(data, Path) else len(data)
+        ranged = "Range" in self.headers and archive.serves_ranges and fault != "whole"
+        start, stop = (int(first), min(int(last or size) + 1, size)) if ranged else (0, size)
+        if ranged and start >= size:
+            return self.reply(416, headers={"Content-Range": f"bytes */{size}"})
+        if isinstance(data, Path):
+            with data.open("rb") as file:
+                body = os.pread(file.fileno(), stop - start, start)
+        else:
+            body = data[start:stop]
         if fault == "flip":
-            data = data[:-1] + bytes([data[-1] ^ 1])
-        body = data[start:]
+            body = body[:-1] + bytes([body[-1] ^ 1])
         headers = {"Content-Length": str(len(body))}
-        if start:
-            headers["Content-Range"] = f"bytes {start}-{len(data) - 1}/{len(data)}"
-        self.reply(
-            206 if start else 200, body[: len(body) // 2 if fault == "cut" else None], headers
-        )
+        if archive.tells_versions:
+            headers["ETag"] = archive.etags[name]
+        if ranged:
+            headers["Content-Range"] = f"bytes {start}-{stop - 1}/{size}"
+        if fault == "cut":
+            body, self.close_connection = body[: len(body) // 2], True
+        with archive.lock:
+            archive.sent[name] += len(body)
+        self.reply(206 if ranged else 200, body, headers)

@@ -6,7 +6,7 @@ from earthaccess.system import System
 
 from lakeice_xr.fetch import earthdata, http
 from lakeice_xr.fetch.coverage import boxes_around
-from tests.fetch.archive import serving
+from tests.fetch.archive import HOSTS, serving
 
 BOXES = {}
 
@@ -19,13 +19,13 @@ def archive(tmp_path, monkeypatch):
     def resolve(host, port, *args, **kwargs):
         if (host, port) == ("localhost", 443):  # earthaccess can log in only on port 443
             host, port = server.server_address
-        if host != "127.0.0.1":
+        if host not in HOSTS:
             strays.append((host, port))
             raise socket.gaierror("not the test's server")
         return lookup(host, port, *args, **kwargs)
 
     def connect_on_loopback(self, target):
-        if target[0] != "127.0.0.1":
+        if target[0] not in HOSTS:
             strays.append(target)
             raise ConnectionRefusedError("not the test's server")
         connect(self, target)
@@ -43,7 +43,7 @@ def archive(tmp_path, monkeypatch):
         system = System(f"{server.url}/search/", server.url, server.url, "localhost")
         monkeypatch.setattr(earthdata, "SYSTEM", system)
         yield server
-    assert not strays
+    assert not strays and not server.leaked
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from lakeice_xr.readers.names import parse_name
 from lakeice_xr.sensors import footprint_km
 from lakeice_xr.settings import load_settings
 from lakeice_xr.simulate.orbit import Region, orbit_of
-from lakeice_xr.stages.grid.daily import _wanted
+from lakeice_xr.stages.grid.reach import wanted
 from lakeice_xr.store.domain import Domain
 
 
@@ -43,7 +43,7 @@ def test_boxes_hold_every_sample_that_gridding_reads(sensor):
     mask = load_mask()
     domain = Domain(mask, select_pixels(mask, bbox=settings.region.bbox))
     lon, lat = (axis.ravel() for axis in np.mgrid[-94:-81:0.05, 44:52:0.05])
-    read = _wanted(domain, 25.0, footprint_km(sensor))(lat, lon)
+    read = wanted(domain, 25.0, footprint_km(sensor))(lat, lon)
     [(west, south, east, north)] = search_boxes(settings, sensor)
     assert np.ptp(lat[read]) > 1  # far more than the pixels and their radius
     slack = 0.1  # the quick test of nearness is coarse, and lets through a little more than counts

@@ -3,7 +3,9 @@ import importlib
 import logging
 import shutil
 import sys
+import time
 from datetime import date
+from email.utils import formatdate
 from functools import cache
 from types import SimpleNamespace
 
@@ -118,7 +120,9 @@ def test_the_command_with_a_lake(archive, contents, job):
     np.testing.assert_allclose(box, [-126.2, 64.4, -116.3, 67.4], atol=0.7)
 
 
-@pytest.mark.parametrize("faults", [[503, 429], ["flip"], ["cut", "whole"], ["cut", "flip"]])
+@pytest.mark.parametrize(
+    "faults", [[503, 429], [404, "expired"], ["flip"], ["cut", "whole"], ["cut", "flip"]]
+)
 def test_passing_faults_are_overcome(archive, data, job, faults):
     archive.faults = {NAME: list(faults), "search": [500, None, "short"]}
     assert job.run()[0].read_bytes() == data
@@ -145,7 +149,7 @@ def test_a_later_run_resumes_unless_the_file_was_replaced(archive, data, job, re
 
 
 def test_a_file_that_had_all_come_is_only_checked(archive, data, job):
-    archive.faults[NAME] = ["cut", 404]
+    archive.faults[NAME] = ["cut", 404, 404]
     with pytest.raises(LakeIceError):
         job.run()
     [part] = job.folder.rglob(NAME)
@@ -167,7 +171,7 @@ def test_a_file_that_had_all_come_is_only_checked(archive, data, job):
 def test_what_is_no_granule_is_not_kept_and_stops_no_other(archive, data, job, fault, body, cause):
     bad = l2a("200501020100")
     archive.add(bad, body, described=False)
-    archive.faults[bad] = [fault]
+    archive.faults[bad] = [fault] * 3
     with pytest.raises(LakeIceError, match="Downloaded 1 of 2"):
         job.run()
     assert job.held() == [NAME]
@@ -324,3 +328,48 @@ def test_the_command_hands_ims_over(cli, archive, monkeypatch, tmp_path):
     assert cli("fetch", "IMS", *options, "--version", 1)[0] == 2
     assert cli("fetch", "AMSR2", *options, "--resolution", 4)[0] == 2
     assert len(calls) == 1 and not archive.searches
+
+
+@pytest.mark.parametrize("where", ["search", NAME])
+def test_retry_after_is_honoured(archive, data, job, monkeypatch, where):
+    pauses, retried = [], http.retried
+
+    def noting(attempt, pause=None, **options):
+        return retried(attempt, pauses.append, **options)
+
+    monkeypatch.setattr(earthdata, "retried", noting)
+    monkeypatch.setattr("lakeice_xr.fetch.transfer.retried", noting)
+    archive.faults[where] = [(429, "7"), (503, formatdate(time.time() + 300, usegmt=True))]
+    assert len(job.run()) == 1
+    assert pauses == [7, pytest.approx(270, abs=30)]
+    archive.faults["search"] = [(429, "7200")]
+    with pytest.raises(LakeIceError, match="asks for a wait of 120 minutes"):
+        job.run()
+
+
+@pytest.mark.parametrize("change", [lambda d: d[::-1], lambda d: d[:10]], ids=["same", "short"])
+def test_two_versions_are_never_spliced_without_a_checksum(archive, contents, job, change):
+    data = contents(NAME)
+    archive.add(NAME, data, described=False)
+    old, new = (change(data), data) if len(change(data)) == len(data) else (data * 3, data)
+    archive.replace(NAME, old)
+    archive.faults[NAME] = ["cut", lambda: archive.replace(NAME, new)]
+    assert job.run()[0].read_bytes() == data
+    assert [start > 0 for _, start in archive.downloads] == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("product", "version", "day", "words"),
+    [
+        ("NSIDC-0080", None, DAY, "NSIDC-0080 is retired.*fetch AMSR2"),
+        ("NSIDC-0001", "5", DAY, "Version 5 of NSIDC-0001 is retired: use 6"),
+        ("AMSR2", "7", date(2026, 4, 1), "ends on 1 March 2026. Version 08 goes on"),
+        ("AMSR2", "7", DAY, "Check that the sensor was working then, or leave out --version"),
+        ("SSMIS-F17", "05", DAY, "before 07 are retired"),
+        ("AU_SI12", None, date(2025, 10, 1), "AU_SI12 has stopped.*fetch AMSR2"),
+    ],
+)
+def test_what_is_retired_names_its_successor(job, monkeypatch, product, version, day, words):
+    monkeypatch.setattr("lakeice_xr.fetch.request.today", lambda: date(2026, 12, 1))
+    with pytest.raises(LakeIceError, match=words):
+        job.run(product, day, day, version=version)

@@ -46,7 +46,7 @@ def test_scattered_failures_block_no_later_day(archive, tmp_path, out, fault):
 def test_a_year_whose_only_download_fails_holds_up_no_other(archive, tmp_path, out):
     paths = orbits(tmp_path, "2013-12-31", "2014-01-03")
     archive.publish(paths, "AMSR2")
-    archive.faults = {paths[0].name: [404]}
+    archive.faults = {paths[0].name: [404] * 3}
     with pytest.raises(li.LakeIceError, match="1 granules could not be downloaded"):
         stream(out, stage=None, settings={"export.extent": "region"}, **JANUARY)
     assert len(list(out.glob("geotiff/2014/*.tif"))) == 3 and Folder(out).years("tb") == [2014]
@@ -139,7 +139,7 @@ def test_a_bad_download_deletes_no_day_even_by_force(archive, tmp_path, out, fau
     stream(out, **JANUARY)
     before, name = cube(out), paths[0].name
     archive.files[name] = bytes(len(archive.files[name]))
-    archive.faults[name] = [404] if fault == "lost" else []
+    archive.faults[name] = [404] * 3 if fault == "lost" else []
     with suppress(li.LakeIceError):
         stream(out, force=True, allow_gone=True, **JANUARY)
     assert downloaded(archive)[name] == 2 and cube(out) == before

@@ -216,7 +216,7 @@ def test_sigkill_at_each_step(out, archive, client, week):
 
 def test_a_dropped_connection_and_a_failed_download(out, archive, week):
     dropped, lost = week.paths[1].name, week.paths[-1].name
-    archive.faults = {dropped: ["cut", "cut"], lost: [404]}
+    archive.faults = {dropped: ["cut", "cut"], lost: [404] * 3}
     with pytest.raises(li.LakeIceError, match=f"1 granules could not be(?s:.*){lost}.*HTTP 404"):
         stream(out)
     differing = {day for day, key in week.cube.items() if cube(out)[day] != key}
@@ -264,7 +264,7 @@ def test_a_daily_run_takes_new_late_and_replaced_granules(out, archive, week, tm
     archive.publish(new, "AMSR2")
     before = cube(out)
 
-    archive.faults[week.paths[5].name] = [404]  # the late one's day must not lose this one
+    archive.faults[week.paths[5].name] = [404] * 3  # the late one's day must not lose this one
     with pytest.raises(li.LakeIceError, match="could not be downloaded"):
         stream(out, end="2014-01-03")
     assert cube(out)["2014-01-02"] == before["2014-01-02"]
@@ -286,7 +286,7 @@ def test_new_settings_regrid_from_the_archive_and_lose_nothing_meanwhile(out, ar
             refused()
     assert scene.stamps(out) == before
 
-    archive.faults[week.paths[2].name] = [404]
+    archive.faults[week.paths[2].name] = [404] * 3
     with pytest.raises(li.LakeIceError, match="2013 could not be gridded anew"):
         stream(out, settings=other)
     assert all(cube(out)[day] == key for day, key in week.cube.items() if day < "2014")

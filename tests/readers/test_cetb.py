@@ -76,7 +76,7 @@ def test_near_cells_are_complete_and_found_once(tmp_path):
     assert_array_equal(first.lat, second.lat)
     assert (set(second.tb), len(calls)) == ({200}, 1)
     assert second.scan_time - first.scan_time == np.timedelta64(1, "D")
-    grids._near_cells.cache_clear()
+    grids.near_cells.cache_clear()
 
 
 def test_coarse_cells_widen_the_footprint(tmp_path):

@@ -172,7 +172,7 @@ class History:
         self.archive.faults = {
             self.files[file][0]: [fault] * 9 for file in failing if file.hour != 22
         }
-        self.archive.faults |= {self.files[f][0]: [404] for f in failing if f.hour == 22}
+        self.archive.faults |= {self.files[f][0]: [404] * 3 for f in failing if f.hour == 22}
         start, keep = self.rng.choice(DAYS), self.rng.random() < 0.15
         self.command(fetch=PRODUCTS[product][2], start=start, end=DAYS[-1], keep_granules=keep)
 

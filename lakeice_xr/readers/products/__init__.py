@@ -12,6 +12,7 @@ _MODULES = (
     "gpm",
     "user_swath",
     "cetb",
+    "au_si12",
     "nsidc_daily",
 )
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from datetime import date
+
 import numpy as np
 
 from lakeice_xr.readers import hdf4
 from lakeice_xr.readers.base import Granule, Name, Selection, Swath
 from lakeice_xr.readers.opening import Unusable
-from lakeice_xr.readers.product import Product, half_orbit
+from lakeice_xr.readers.product import Product, Retired, half_orbit
 from lakeice_xr.readers.scans import AMSR_SAMPLES, Flags, Packing, Stored, load
 from lakeice_xr.readers.times import Times, from_tai93
 
@@ -75,5 +77,9 @@ PRODUCT = Product(
     siblings=r"AMSR_(?!E_L2A)",
     read=read,
     stated=hdf4.stated,
+    retired=tuple(
+        Retired("AE_L2A", date.min, f"Version {n} of AE_L2A has been succeeded by version 4.", n)
+        for n in (1, 2, 3)
+    ),
     archive={"AE_L2A": "AE_L2A"},
 )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from lakeice_xr.readers import hdf5, inflating
 from lakeice_xr.readers.base import MARGIN, Granule, Name, Selection, Swath
 from lakeice_xr.readers.opening import Unusable, Vacant
 from lakeice_xr.readers.passes import of_pass
-from lakeice_xr.readers.product import Product, sensor_of
+from lakeice_xr.readers.product import ByRange, Product, Retired, sensor_of
 from lakeice_xr.readers.scans import Packing, Stored, load
 from lakeice_xr.readers.times import from_fields
 from lakeice_xr.sensors import SENSORS
@@ -36,6 +36,10 @@ ONE_CHANNEL_MISSING, CHANNELS_MISSING = -4, -5
 BAD_TB, OWN_FAULTS = -2, -100
 #: One of those, which F17 has carried on every sample since 13 April 2016.
 SSMIS_37V_FAILED = -127
+#: By instrument, the scans of an orbit.
+_SCANS = {"AMSR": 3936, "AMSR2": 3955, "SSMIS": 3218, "SSMI": 1612}
+_CHUNK_BYTES, _COMPRESSED_SHARE = 2**20, 0.6
+_BLOCK_BYTES, _METADATA_BLOCKS = 2**17, 6
 
 
 def _name(added: str, region: str, platform: str, instrument: str, day: str, *rest: str) -> Name:
@@ -110,6 +114,22 @@ def _check_channel(tc: h5py.Dataset, channel: int) -> None:
             )
 
 
+def _bytes_to_read(sensor: str, lon: Array, lat: Array, overpass: str) -> int:
+    """Three arrays are read in whole chunks, for the part of the orbit that spans the latitudes."""
+    instrument = sensor.split("-")[0]
+    _, samples, channels, _ = LAYOUTS[instrument]
+    arrays = _SCANS[instrument] * samples * 4 * (2 + channels)
+    share = (np.ptp(lat) + 5) / 360 * (2 if overpass == "both" else 1)
+    chunks = min(3 * _CHUNK_BYTES + share * arrays, arrays)
+    return int(chunks * _COMPRESSED_SHARE) + _METADATA_BLOCKS * _BLOCK_BYTES
+
+
+_ARCHIVE = {"AMSR-E": "GPM_1CAQUAAMSRE", "AMSR2": "GPM_1CGCOMW1AMSR2"} | {
+    s: "GPM_1C{1}{0}".format(*s.split("-")) for s in sorted(SENSORS) if s.startswith("SSMI")
+}
+_V07_ENDED = "Version 07 of GPM 1C ends on 1 March 2026. Version 08 goes on: leave out --version."
+_REPLACED = "Versions of GPM 1C before 07 are retired. Leave out --version to get 07 or 08."
+
 PRODUCT = Product(
     titles={"gpm_1c": "GPM Level 1C"},
     credit="NASA GPM: https://gpm.nasa.gov/data",
@@ -122,6 +142,10 @@ PRODUCT = Product(
     siblings=r"^(?:1[AB]|[23][A-C])[.-]",
     read=read,
     stated=hdf5.stated,
-    archive={"AMSR-E": "GPM_1CAQUAAMSRE", "AMSR2": "GPM_1CGCOMW1AMSR2"}
-    | {s: "GPM_1C{1}{0}".format(*s.split("-")) for s in sorted(SENSORS) if s.startswith("SSMI")},
+    archive=_ARCHIVE,
+    by_range=ByRange(_BLOCK_BYTES, _bytes_to_read),
+    retired=(
+        *(Retired(name, date(2026, 3, 1), _V07_ENDED, 7) for name in _ARCHIVE),
+        *(Retired(name, date.min, _REPLACED, n) for name in _ARCHIVE for n in range(1, 7)),
+    ),
 )

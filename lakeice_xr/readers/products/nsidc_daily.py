@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ import numpy as np
 from lakeice_xr.readers import grids, netcdf
 from lakeice_xr.readers.base import REST_OF_DAY, Granule, Name, Selection, Swath
 from lakeice_xr.readers.opening import Unusable, Vacant, guarded
-from lakeice_xr.readers.product import Product, sensor_of
+from lakeice_xr.readers.product import Product, Retired, sensor_of
 from lakeice_xr.readers.scans import Packing
 
 if TYPE_CHECKING:
@@ -40,22 +40,22 @@ SATELLITES = {
 }
 
 
-def _name(product: str, date: str, rank: tuple[int, int], sensor: str, *others: str) -> Name:
-    day = datetime.fromisoformat(date)
+def _name(product: str, stamp: str, rank: tuple[int, int], sensor: str, *others: str) -> Name:
+    day = datetime.fromisoformat(stamp)
     span, key = (day, day + REST_OF_DAY), f"{sensor}_daily_{day.date()}"
     return Name(f"nsidc_{product}", sensor, *span, key, rank, "B", FOOTPRINT_KM, others)
 
 
-def _binary_name(added: str, number: str, date: str, version: str) -> Name:
+def _binary_name(added: str, number: str, stamp: str, version: str) -> Name:
     sensor = sensor_of(f"F{number}", "SSMIS" if int(number) > 15 else "SSMI")
-    return _name("0001" if version else "0080", date, (-int(version or 1), 0), sensor)
+    return _name("0001" if version else "0080", stamp, (-int(version or 1), 0), sensor)
 
 
-def _netcdf_name(added: str, product: str, date: str, major: str, minor: str) -> Name:
-    sensors = [sensor for sensor, years in SATELLITES[product].items() if int(date[:4]) in years]
+def _netcdf_name(added: str, product: str, stamp: str, major: str, minor: str) -> Name:
+    sensors = [sensor for sensor, years in SATELLITES[product].items() if int(stamp[:4]) in years]
     if not sensors:
-        raise ValueError(date)
-    return _name(product, date, (-int(major), -int(minor)), *sensors)
+        raise ValueError(stamp)
+    return _name(product, stamp, (-int(major), -int(minor)), *sensors)
 
 
 def _is_netcdf(path: str) -> bool:
@@ -128,5 +128,18 @@ PRODUCT = Product(
     read=read,
     stated=lambda path, name: netcdf.stated(path, name) if _is_netcdf(path) else None,
     archive={"NSIDC-0001": "NSIDC-0001", "NSIDC-0080": "NSIDC-0080"},
-    daily_mean=True,
+    retired=(
+        Retired(
+            "NSIDC-0080",
+            date.min,
+            "NSIDC-0080 is retired: its last day is 14 January 2026, and NASA withdrew it in June "
+            "2026. For recent days, fetch AMSR2. For its own days, fetch NSIDC-0001. Files that "
+            "you have on disk can still be read.",
+        ),
+        *(
+            Retired("NSIDC-0001", date.min, f"Version {n} of NSIDC-0001 is retired: use 6.", n)
+            for n in range(1, 6)
+        ),
+    ),
+    daily_mean="a mean of both, which every run uses",
 )

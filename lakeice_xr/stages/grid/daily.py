@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.files import digest
-from lakeice_xr.readers import POSITION_SLACK_KM, PRODUCTS
+from lakeice_xr.readers import PRODUCTS
 from lakeice_xr.science.gridding import idw
-from lakeice_xr.science.near import NearLakes, Sites
-from lakeice_xr.science.unmixing import Unmixer
 from lakeice_xr.settings import GriddingSettings
 from lakeice_xr.stages.grid.catalog import Granules
+from lakeice_xr.stages.grid.reach import near_pixels, unmixer_of, wanted
 from lakeice_xr.stages.grid.samples import Samples, read_day
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.sources import Reading, Source, Versions
@@ -46,8 +45,8 @@ def grid_day(
     versions: Versions = {}
 
     def attempt(some: Granules) -> tuple[list[Reading], dict[str, Array]]:
-        wanted = partial(_wanted, domain)
-        readings, samples = read_day(day, some, settings, wanted, read_in_subprocess)
+        near = partial(wanted, domain)
+        readings, samples = read_day(day, some, settings, near, read_in_subprocess)
         gridded = _grid(samples, domain, settings) if samples else {}
         return readings, gridded if gridded and not np.isnan(gridded["tb"]).all() else {}
 
@@ -83,34 +82,12 @@ def _grid(samples: Samples, domain: Domain, settings: GriddingSettings) -> dict[
         neighbours=settings.neighbours,
         min_distance_m=settings.min_distance_m,
     )
-    unmixer = _unmixer(domain, samples.footprint_km)
+    unmixer = unmixer_of(domain, samples.footprint_km)
     if unmixer is None:
         return {"tb": resample(lon, lat, [tb])[0]}
-    close = _near_pixels(domain, samples.radius_km)(lat, lon)
+    close = near_pixels(domain, samples.radius_km)(lat, lon)
     share, land = unmixer.survey(lon, lat, tb, close)
     tb, share = resample(lon[close], lat[close], [tb[close], share])
     land[np.isnan(tb)] = np.nan
     lake = unmixer.lake(tb, share, land)
     return {"tb": tb, "tb_lake": lake, "tb_land": land, "footprint_water": share}
-
-
-@lru_cache(maxsize=4)
-def _unmixer(domain: Domain, footprint_km: float) -> Unmixer | None:
-    mask = domain.mask
-    if mask.water is None:
-        return None
-    return Unmixer(mask.water, mask.ocean, domain.cells, footprint_km)
-
-
-@lru_cache(maxsize=4)
-def _near_pixels(domain: Domain, radius_km: float) -> NearLakes:
-    return NearLakes((*domain.lonlat, radius_km))
-
-
-@lru_cache(maxsize=4)
-def _wanted(domain: Domain, radius_km: float, footprint_km: float) -> NearLakes:
-    """Return what picks the samples to read: those over the pixels, and over the land around."""
-    sites: list[Sites] = [(*domain.lonlat, radius_km)]
-    if unmixer := _unmixer(domain, footprint_km):
-        sites.append(unmixer.land_sites())
-    return NearLakes(*((lon, lat, reach + POSITION_SLACK_KM) for lon, lat, reach in sites))

@@ -20,6 +20,8 @@ from lakeice_xr.store.sources import Identity, Reading
 
 #: Takes the gridding radius and the footprint's width, in km, and returns what picks the samples.
 Wanted = Callable[[float, float], Near]
+#: The gridding radius and the footprint's width, in km.
+Sizes = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,7 @@ def read_day(
     read_in_subprocess: bool = False,
 ) -> tuple[list[Reading], Samples | None]:
     """Read one sensor's granules for a UTC day, and say what came of each."""
-    sensor = next(iter(granules.values())).sensor
-    radius_km = settings.coarse_radius_km if is_coarse(sensor) else settings.radius_km
-    sizes = (radius_km, footprint_km(sensor))
+    sizes: Sizes | None = None
     seen, readings, samples, has_passes = Seen(), [], [], False
     for identity, granule in granules.items():
         reading = partial(Reading, identity, granule.orbit)
@@ -55,7 +55,7 @@ def read_day(
         try:
             if read_in_subprocess:
                 try_in_subprocess(granule, settings.overpass)
-            swath, own = _read(granule, settings, wanted, sizes)
+            swath, own = read_near(granule, settings, wanted, sizes)
         except GranuleError as error:
             empty = isinstance(error, EmptyGranuleError)
             readings.append(reading("empty" if empty else "damaged", error.cause))
@@ -75,24 +75,36 @@ def read_day(
         if columns[0].size:
             samples.append(columns)
             has_passes, sizes = has_passes or not daily_mean, own
-    if not samples:
+    if sizes is None:
         return readings, None
     lon, lat, tb = (np.concatenate(column) for column in zip(*samples, strict=True))
     return readings, Samples(lon, lat, tb, *sizes)
 
 
-def _read(
-    granule: Granule, settings: GriddingSettings, wanted: Wanted, sizes: tuple[float, float]
-) -> tuple[Swath, tuple[float, float]]:
-    """Read the samples in reach of a lake, again if the file has another radius or footprint."""
-    sizes = (sizes[0], granule.footprint_km or sizes[1])
-    selection = Selection(
-        overpass=settings.overpass,
-        min_tb_k=settings.min_tb_k,
-        max_tb_k=settings.max_tb_k,
-        edge_samples=settings.edge_samples,
-        near=wanted(*sizes),
-    )
-    swath = read(granule, selection)
-    own = (max(sizes[0], swath.spacing_km or 0), swath.footprint_km or sizes[1])
-    return (swath, sizes) if own == sizes else _read(granule, settings, wanted, own)
+def read_near(
+    granule: Granule, settings: GriddingSettings, wanted: Wanted, so_far: Sizes | None = None
+) -> tuple[Swath, Sizes]:
+    """Read the samples in reach of a lake, again if the file has another radius or footprint.
+
+    `so_far` are the sizes of the day's earlier granules. A user's swath that states no footprint
+    takes theirs.
+    """
+    usual = footprint_km(granule.sensor)
+    radius = settings.coarse_radius_km if is_coarse(granule.sensor) else settings.radius_km
+    if so_far:
+        radius, usual = so_far[0], so_far[1] if granule.format == "swath" else usual
+    chosen = settings.footprint_of(granule.format, granule.sensor)
+    sizes = radius, chosen or granule.footprint_km or usual
+    while True:
+        selection = Selection(
+            overpass=settings.overpass,
+            min_tb_k=settings.min_tb_k,
+            max_tb_k=settings.max_tb_k,
+            edge_samples=settings.edge_samples,
+            near=wanted(*sizes),
+        )
+        swath = read(granule, selection)
+        own = max(sizes[0], swath.spacing_km or 0), chosen or swath.footprint_km or sizes[1]
+        if own == sizes:
+            return swath, sizes
+        sizes = own

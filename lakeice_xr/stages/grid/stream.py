@@ -16,15 +16,17 @@ from rich.filesize import decimal
 
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.fetch import earthdata
-from lakeice_xr.fetch.catalogue import Remote, describe, list_files, no_granule
+from lakeice_xr.fetch.catalogue import Remote, describe, list_files, no_granule, retirements
 from lakeice_xr.fetch.coverage import boxes_around
 from lakeice_xr.fetch.http import set_aside
+from lakeice_xr.fetch.meter import Meter
 from lakeice_xr.fetch.pool import Pool
 from lakeice_xr.fetch.request import FIRST_DAY, Request, today
 from lakeice_xr.fetch.spool import Batch, Needs, Spool
 from lakeice_xr.fetch.transfer import free_space, held_in, is_archives_copy, target_path, total_size
 from lakeice_xr.stages.grid.catalog import Granules, RemoteGranules
 from lakeice_xr.stages.grid.plan import TbPlan, margins
+from lakeice_xr.stages.grid.rehearsal import Rehearsal
 from lakeice_xr.stages.grid.unfinished import clear_fetches, note_fetch, scratch, unfinished_fetches
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.locks import Locks
@@ -47,7 +49,12 @@ class Stream:
         self._remotes = {remote.file: remote for remote in self._search()}
         self._kept = self._folder.kept_granules
         keep_in = self._kept if request.keep else None
-        self._spool = Spool(scratch(self._folder), request.cap, keep_in)
+        context, gridding = work.context, work.context.settings.gridding
+        self._meter = Meter(context.domain.lonlat, gridding.overpass, request.keep, work.show_bytes)
+        self._rehearsal = Rehearsal(context.domain_path, gridding)
+        self._spool = Spool(
+            scratch(self._folder), request.cap, keep_in, self._meter, self._rehearsal
+        )
         self._plans: dict[int, TbPlan] = {}
         self._held: dict[Remote, Path] = {}
         self._needs: Needs = {}
@@ -71,10 +78,12 @@ class Stream:
             unusable += count
         remotes = list(found)
         if not any(_touches(remote, *span) for remote in remotes for span in request.spans):
-            missing = no_granule(request.product, request.start, request.end)
+            missing = no_granule(request.product, request.version, request.start, request.end)
             if not (remotes and self._folder.years("tb")):
                 raise LakeIceError(missing)
             self._work.warnings.append(missing)  # but the days before may have late granules
+        else:
+            self._work.notes += retirements(request.product, request.version, request.end)
         sensors = {
             s for remote in remotes for s in (remote.name.sensor, *remote.name.other_sensors)
         }
@@ -124,8 +133,15 @@ class Stream:
 
     def _estimate(self, needed: set[Remote]) -> None:
         cap, keep = self._request.cap, self._request.keep
-        total, free = total_size(needed), free_space(self._kept if keep else self._folder.path)
+        self._meter.expect(needed)
+        total, free = (
+            self._meter.total(needed),
+            free_space(self._kept if keep else self._folder.path),
+        )
         amount = f"about {decimal(total)}" if total or not needed else "of unknown size"
+        if any(map(self._meter.by_range, needed)):
+            whole = f" (whole, they are {decimal(size)})" if (size := total_size(needed)) else ""
+            amount += f" in the parts that the region needs{whole}"
         fate = (
             f"to be kept in {self._kept}" if keep else f"at most {decimal(cap)} on disk at a time"
         )
@@ -134,7 +150,9 @@ class Stream:
             f"To download for {spans}, margins included: {len(needed):,} granules, {amount}; "
             f"{fate}. Free space: {decimal(free)}."
         )
-        size, day = max(((total_size(rs), day) for day, rs in self._needs.items()), default=(0, ""))
+        whole_files = needed.difference(filter(self._meter.by_range, needed))  # the rest is a guess
+        sizes = ((total_size(whole_files.intersection(rs)), d) for d, rs in self._needs.items())
+        size, day = max(sizes, default=(0, ""))
         if size > cap and not keep:
             raise UsageError(
                 f"the granules of {day} take {decimal(size)}, which is over the cap of "
@@ -149,7 +167,8 @@ class Stream:
 
     def begin(self, locks: Locks) -> list[int]:
         """Log in, and return the years that are to be gridded through `next_batch`, in order."""
-        session = earthdata.login().get_session if any(self._needs.values()) else requests.Session
+        session = earthdata.sessions() if any(self._needs.values()) else requests.Session
+        self._work.cleanup.enter_context(self._rehearsal)
         pool = self._work.cleanup.enter_context(Pool(scratch(self._folder), session))
         self._batches = self._spool.batches(self._needs, pool)
         locks.take("downloads", brief=True)
@@ -179,7 +198,9 @@ class Stream:
         if self._failed and self._work.strict:
             raise LakeIceError(self._failure())
         done = len(self._needs) - len(self._waiting)
-        self._work.say(f"fetch: {done:,} of {len(self._needs):,} days, to {batch.days[-1]}")
+        come, total = map(decimal, self._meter.progress())
+        days = f"{done:,} of {len(self._needs):,} days, to {batch.days[-1]}"
+        self._work.say(f"fetch: {days}; {come} of about {total}")
         return self._part(plan, batch), len(batch.days) / len(plan.days)
 
     def _part(self, plan: TbPlan, batch: Batch) -> TbPlan:
@@ -214,12 +235,8 @@ class Stream:
 
     def _end(self) -> None:
         self._spool.keep_only(())
-        if sizes := self._spool.received.values():
-            fate = (
-                f"kept them in {self._kept}" if self._request.keep else "deleted them once gridded"
-            )
-            amount = f"{len(sizes):,} granules ({decimal(sum(sizes))})"
-            self._work.notes.append(f"Downloaded {amount}, and {fate}.")
+        fate = f"kept them in {self._kept}" if self._request.keep else "deleted them once gridded"
+        self._work.notes += self._meter.account(fate)
         for first, last in self._spans:
             clear_fetches(self._folder, self._request.product, first, last)
         self._work.warnings += unfinished_fetches(self._folder)
