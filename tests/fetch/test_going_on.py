@@ -142,7 +142,7 @@ def test_a_bad_download_deletes_no_day_even_by_force(archive, tmp_path, out, fau
     archive.faults[name] = [404] * 3 if fault == "lost" else []
     with suppress(li.LakeIceError):
         stream(out, force=True, allow_gone=True, **JANUARY)
-    assert downloaded(archive)[name] == 2 and cube(out) == before
+    assert downloaded(archive)[name] == (4 if fault == "lost" else 2) and cube(out) == before
 
 
 def test_going_back_to_a_region_needs_no_download(archive, tmp_path, out):

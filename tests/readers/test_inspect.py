@@ -23,6 +23,7 @@ def test_command(tmp_path):
         "Latitude   60.00 to 60.69",
         "Longitude  -125.00 to -105.59",
         "Tb         130.00 to 195.50 K, median 162.75 K",
+        "Footprint  taken as 9.2 km; the file has too few ice-free shores to measure it on",
     ]
 
 
