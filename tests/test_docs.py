@@ -116,8 +116,10 @@ class Reader:
             "observed.csv": self.observed_ice,
             "pixel.csv": self.series,
             "NSIDC-0001": lambda: self.grids("0001", "2020-11-24", "2020-11-25"),
-            "NSIDC-0080": lambda: self.grids("0080", "2025-09-01", "2025-09-02"),
-            "AMSR2": lambda: self.swaths("AMSR2", "gpm_1c", "2021-01-01", "2021-01-02"),
+            "AMSR2": lambda: [
+                self.swaths("AMSR2", "gpm_1c", *days)
+                for days in (("2021-01-01", "2021-01-02"), ("2025-09-01", "2025-09-02"))
+            ],
             "AE_L2A": lambda: self.swaths("AE_L2A", "ae_l2a", "2004-01-01", "2004-01-02"),
             "IMS": self.ims,
         }
