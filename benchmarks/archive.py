@@ -72,7 +72,10 @@ def _per_granule(archive: Any) -> str:
 
 
 def ranges(bench: Bench) -> Rows:
-    """Bytes, requests and time by range. A winter's are a first day's and the further days'."""
+    """Bytes, requests and time by range.
+
+    A winter's time is projected from the further days, and is never less than the link allows.
+    """
     source, days = inputs.month(bench.work, "gpm_1c", bench.days)
     with _archive(bench, "AMSR2", sorted(source.glob("1C*"))) as archive:
         _fetch(bench, archive, "AMSR2", days[:1], LAKE)  # compiles, and fills the catalogue's cache
@@ -81,11 +84,12 @@ def ranges(bench: Bench) -> Rows:
         winters, spans = [], []
         for archive.serves_ranges in (True, False):
             first, every = (_fetch(bench, archive, "AMSR2", d, LAKE) for d in (days[:1], days))
-            winters.append(first + (every - first) / (days.size - 1) * (WINTER_DAYS - 1))
+            volume = sum(archive.sent.values()) / days.size * WINTER_DAYS
+            further = (every - first) / (days.size - 1) * (WINTER_DAYS - 1)
+            winters.append(first + max(further, volume / archive.bytes_per_second))
             spans.append(every)
             if archive.serves_ranges:
                 yield "A granule of GPM 1C by range, one lake", _per_granule(archive)
-                volume = sum(archive.sent.values()) / days.size * WINTER_DAYS
                 yield "One lake's winter with its margins", f"{volume / 1e9:.1f} GB"
     for span, (part, whole) in ((f"{days.size} days", spans), ("a winter, projected", winters)):
         result = f"{part:.0f} s by range, {whole:.0f} s whole; {whole / part:.1f} x"

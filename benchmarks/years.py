@@ -15,6 +15,7 @@ import numpy as np
 
 import lakeice_xr as li
 from benchmarks import inputs, peers
+from benchmarks.days import LAKE
 from benchmarks.inputs import DAY
 from benchmarks.timing import CHECKOUT, Bench, Rows, Usage, lakeice, median, one_core, timed
 from lakeice_xr.arrays import Array
@@ -33,12 +34,14 @@ def days_of(bench: Bench, years: int, added: int = 0) -> Array:
     return np.concatenate([*(year[-bench.year_days :] for year in each[-years:]), new])
 
 
-def _run(bench: Bench, out: Path, days: Array, workers: int, checkout: Path = CHECKOUT) -> Usage:
+def _run(
+    bench: Bench, out: Path, days: Array, workers: int, checkout: Path = CHECKOUT, *more: str
+) -> Usage:
     spans = np.split(days, np.flatnonzero(np.diff(days) > DAY) + 1)
     periods = ", ".join(f"[{span[0]}, {span[-1]}]" for span in spans)
     flags = [flag for year in inputs.record(bench.work, days) for flag in ("--input", year)]
     flags += ["--set", f"input.periods=[{periods}]", "--set", "input.simulated=true"]
-    return lakeice("run", *flags, "--output", out, "--workers", workers, checkout=checkout)
+    return lakeice("run", *flags, *more, "--output", out, "--workers", workers, checkout=checkout)
 
 
 @cache
@@ -53,7 +56,7 @@ def _record(bench: Bench, years: int, checkout: Path) -> tuple[Path, Usage]:
     """Run the last years on two workers, once for all the parts that need them."""
     inputs.record(bench.work, days_of(bench, years))
     _prepare(bench, checkout)
-    out = bench.fresh(f"{'out' if checkout == CHECKOUT else RELEASE}-{years}")
+    out = bench.fresh(f"{'out' if checkout == CHECKOUT else checkout.name}-{years}")
     return out, _run(bench, out, days_of(bench, years), 2, checkout)
 
 
@@ -106,15 +109,25 @@ def record(bench: Bench) -> Rows:
 
 
 def update(bench: Bench) -> Rows:
-    """One new day on the record, and on its last year alone."""
-    seconds: dict[int, list[float]] = {bench.years: [], 1: []}
-    for added in range(1, NEW_DAYS + 1):
-        for years, found in seconds.items():
-            out, _ = _record(bench, years, CHECKOUT)
-            found.append(_run(bench, out, days_of(bench, years, added), 2).seconds)
-    many, one = (statistics.median(seconds[years]) for years in (bench.years, 1))
-    result = f"{many:.1f} s; after one year {one:.1f} s, {many / one:.2f} x"
-    yield f"One new day after {bench.years} years", result
+    """One new day, on one lake's year and on the hemisphere's record, in turns with 0.2.0."""
+    checkouts = (CHECKOUT, _checkout(bench, PREVIOUS))
+    lakes = [bench.fresh(f"lake-{checkout.name}") for checkout in checkouts]
+    for out, checkout in zip(lakes, checkouts, strict=True):
+        _prepare(bench, checkout)
+        _run(bench, out, days_of(bench, 1), 2, checkout, "--lake", LAKE)
+    yield "One new day, one lake", _new_days(bench, dict(zip(checkouts, lakes, strict=True)), 1)
+    records = {checkout: _record(bench, bench.years, checkout)[0] for checkout in checkouts}
+    yield f"One new day, {bench.years} years", _new_days(bench, records, bench.years)
+
+
+def _new_days(bench: Bench, folders: dict[Path, Path], years: int) -> str:
+    """Add a day at a time to each checkout's folder."""
+    turns = [
+        [_run(bench, out, days, 2, checkout).seconds for checkout, out in folders.items()]
+        for days in (days_of(bench, years, added + 1) for added in range(NEW_DAYS))
+    ]
+    ours, old = np.median(turns, axis=0)
+    return f"{ours:.1f} s; version 0.2.0 {old:.1f} s; {ours / old:.2f} of its time"
 
 
 def _checkout(bench: Bench, commit: str) -> Path:

@@ -223,7 +223,7 @@ def test_a_failure_leaves_the_last_good_files(out, monkeypatch):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr("lakeice_xr.stages.phenology.date_maps._write_maps", full)
+        patch.setattr("lakeice_xr.stages.phenology.date_maps._declare", full)
         with pytest.raises(OSError, match="No space"):
             update(out, hold_days=5)
     assert (contents(out), verdict(out)) == (before, "stale (hold_days 3 -> 5)")

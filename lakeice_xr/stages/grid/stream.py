@@ -150,7 +150,7 @@ class Stream:
             f"To download for {spans}, margins included: {len(needed):,} granules, {amount}; "
             f"{fate}. Free space: {decimal(free)}."
         )
-        whole_files = needed.difference(filter(self._meter.by_range, needed))  # the rest is a guess
+        whole_files = {r for r in needed if not self._meter.by_range(r)}  # the rest is a guess
         sizes = ((total_size(whole_files.intersection(rs)), d) for d, rs in self._needs.items())
         size, day = max(sizes, default=(0, ""))
         if size > cap and not keep:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from deflate import zlib_compress
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import DOUBTS, ENDS, MISSING, PIXEL_DATES, REASONS, ice_year_start
@@ -34,6 +36,8 @@ GEOTIFF_BANDS = (
     *_LONG_NAMES,
     *(f"{name}_{part}" for part in ("uncertainty", "doubt", *ENDS) for name in PIXEL_DATES),
 )
+#: A variable's name, values, fill and attributes.
+Vector = tuple[str, Array, int, dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +59,20 @@ class Frame:
         row, col = np.divmod(self.cells, GRID.size)
         return row - self.box[0].start, col - self.box[1].start
 
-    def strips(self) -> Iterator[tuple[slice, slice, Array]]:
-        """Yield the rows, columns and pixels of each run of neighbouring chunks with a lake."""
-        row, col = self.places
-        tile = row // _TILE * GRID.size + col // _TILE
-        order = np.argsort(tile, kind="stable")
-        for pixels in np.split(order, np.flatnonzero(np.diff(tile[order]) > 1) + 1):
-            top, left = (int(v[pixels[0]]) // _TILE * _TILE for v in (row, col))
-            right = (int(col[pixels[-1]]) // _TILE + 1) * _TILE
-            height, width = self.shape
-            yield slice(top, min(top + _TILE, height)), slice(left, min(right, width)), pixels
+    @property
+    def tile(self) -> tuple[int, int]:
+        """The shape of a chunk of pixels.nc."""
+        return min(_TILE, self.shape[0]), min(_TILE, self.shape[1])
+
+    @cached_property
+    def tiles(self) -> list[tuple[tuple[int, int], Array, Array]]:
+        """For each chunk with a lake: its corner, its pixels, and their flat places in it."""
+        (row, col), (height, width) = self.places, self.tile
+        top, left = row // height * height, col // width * width
+        number, inside = top * GRID.size + left, (row - top) * width + col - left
+        order = np.argsort(number, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(number[order])) + 1)
+        return [((int(top[own[0]]), int(left[own[0]])), own, inside[own]) for own in groups]
 
 
 def _described(name: str) -> tuple[int, dict[str, Any]]:
@@ -100,9 +108,7 @@ def _described(name: str) -> tuple[int, dict[str, Any]]:
     }[name]
 
 
-def encoded_vectors(
-    domain: Domain, results: Sequence[YearResult]
-) -> Iterator[tuple[str, Array, int, dict[str, Any]]]:
+def encoded_vectors(domain: Domain, results: Sequence[YearResult]) -> Iterator[Vector]:
     """Yield each variable's name, values (pixel) or (ice year, pixel), fill and CF attributes."""
     values = {name: np.stack([r.pixels[name] for r in results]) for name in results[0].pixels}
     values |= {"water_percent": domain.water_percent.astype(np.int8), "lake_id": domain.lake_id}
@@ -118,21 +124,37 @@ def write_netcdf(
     path: Path, domain: Domain, results: Sequence[YearResult], attrs: Mapping[str, str]
 ) -> None:
     """Write the pixels' dates as maps."""
+    import h5py
     import netCDF4
     from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
+    frame, vectors = Frame(domain.cells), list(encoded_vectors(domain, results))
     try:
         with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, "w") as file:
             file.setncatts({"Conventions": "CF-1.10", **attrs})
-            _write_maps(file, domain, results)
+            _declare(file, frame, [result.year for result in results], vectors)
     except RuntimeError as error:  # all that the library says of a full disk
         raise OSError(errno.EIO, f"could not be written ({error})", str(path)) from None
+    with h5py.File(memory := io.BytesIO(path.read_bytes()), "r+") as file:
+        for name, vector, fill, _ in vectors:
+            _write_chunks(file[name].id, frame, vector, fill)
+    path.write_bytes(memory.getbuffer())
 
 
-def _write_maps(file: Any, domain: Domain, results: Sequence[YearResult]) -> None:
-    frame = Frame(domain.cells)
+def _write_chunks(dataset: Any, frame: Frame, vector: Array, fill: int) -> None:
+    """Compress with libdeflate, which is far quicker than zlib on chunks that are mostly fill."""
+    by_year = np.atleast_2d(vector)
+    chunk = np.full((len(by_year), frame.tile[0] * frame.tile[1]), fill, vector.dtype)
+    for corner, pixels, inside in frame.tiles:
+        chunk[:, inside] = by_year[:, pixels]
+        dataset.write_direct_chunk((0, *corner)[-vector.ndim - 1 :], zlib_compress(chunk, 1))
+        chunk[:, inside] = fill
+
+
+def _declare(file: Any, frame: Frame, years: list[int], vectors: list[Vector]) -> None:
+    """Write the coordinates, and all that is to be said of each variable."""
     coords = GRID.coords(frame.box)
-    axes = {"ice_year": (np.array([result.year for result in results], np.int16), ICE_YEAR)}
+    axes = {"ice_year": (np.array(years, np.int16), ICE_YEAR)}
     axes |= {name: coords[name][1:] for name in ("y", "x")}
     for name, (axis, attrs) in axes.items():
         file.createDimension(name, axis.size)
@@ -142,9 +164,7 @@ def _write_maps(file: Any, domain: Domain, results: Sequence[YearResult]) -> Non
     mapping.setncatts(coords["spatial_ref"][2])
     mapping.assignValue(0)
 
-    (row, col), strips = frame.places, list(frame.strips())
-    for name, vector, fill, attrs in encoded_vectors(domain, results):
-        lead = vector.shape[:-1]
+    for name, vector, fill, attrs in vectors:
         variable = file.createVariable(
             name,
             vector.dtype,
@@ -152,17 +172,10 @@ def _write_maps(file: Any, domain: Domain, results: Sequence[YearResult]) -> Non
             compression="zlib",
             complevel=1,
             shuffle=False,
-            chunksizes=(*lead, *(min(_TILE, size) for size in frame.shape)),
+            chunksizes=(*vector.shape[:-1], *frame.tile),
             fill_value=fill,
-            chunk_cache=2**20,
         )
         variable.setncatts(attrs)
-        variable.set_auto_maskandscale(False)
-        for rows, cols, pixels in strips:
-            shape = (*lead, rows.stop - rows.start, cols.stop - cols.start)
-            block = np.full(shape, fill, vector.dtype)
-            block[..., row[pixels] - rows.start, col[pixels] - cols.start] = vector[..., pixels]
-            variable[..., rows, cols] = block
 
 
 def encode_date_geotiff(
