@@ -10,6 +10,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from lakeice_xr._version import __version__
+from lakeice_xr.environment import do_without_hdf5_locks
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.registering import register_with_xarray
 
@@ -67,6 +68,7 @@ __all__ = [
     "write_swath",
 ]
 
+do_without_hdf5_locks()
 register_with_xarray()
 
 

@@ -111,3 +111,13 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-16-be" if even > odd else "utf-16-le")
     # Byte by byte, since a UTF-8 file may have had a line added in a legacy editor.
     return data.decode("utf-8", errors="surrogateescape")
+
+
+def is_utf8(name: str) -> bool:
+    """Tell whether a name from the system could be decoded. One in Latin-1, say, could not."""
+    return not re.search("[\udc80-\udcff]", name)
+
+
+def legible(name: str) -> str:
+    """Return a name in which each byte that could not be decoded is written as its number."""
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")

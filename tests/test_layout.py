@@ -78,10 +78,13 @@ def test_kernels_need_only_numpy_and_numba():
     standard = {
         "__future__",
         "collections",
+        "contextlib",
         "functools",
         "hashlib",
         "operator",
         "pathlib",
+        "pickle",
+        "sys",
         "typing",
     }
     assert used - standard == {"lakeice_xr", "llvmlite", "numba", "numpy"}

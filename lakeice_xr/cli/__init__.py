@@ -9,6 +9,7 @@ import sys
 from types import FrameType
 
 from lakeice_xr.cli.app import app
+from lakeice_xr.environment import draw_only_to_files
 from lakeice_xr.errors import LakeIceError, UsageError
 
 # Each module adds its commands, and `lakeice --help` lists them in this order.
@@ -27,6 +28,7 @@ def _terminate(number: int, frame: FrameType | None) -> None:
 def main() -> None:
     """Run the command line, turning expected failures into a message and an exit status."""
     signal.signal(signal.SIGTERM, _terminate)
+    draw_only_to_files()
     if isinstance(sys.stdout, io.TextIOWrapper):  # TOML and CSV are UTF-8 in any locale
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from lakeice_xr.cli.app import Config, Output, Set, app
+from lakeice_xr.cli.app import Config, Inputs, Output, Set, app
 from lakeice_xr.errors import LakeIceError
 
 if TYPE_CHECKING:
@@ -21,12 +21,18 @@ cluster = typer.Typer(
 app.add_typer(cluster, name="cluster")
 
 
-def _settings(config: Path | None, output: Path | None, assignments: list[str] | None) -> Settings:
+def _settings(
+    config: Path | None,
+    output: Path | None,
+    assignments: list[str] | None,
+    input: list[str] | None = None,
+) -> Settings:
     """Return the settings that `run` would use."""
     from lakeice_xr.settings import load_settings, parse_assignments
     from lakeice_xr.store.folder import Folder
 
     overrides = parse_assignments(assignments) | ({"output": output} if output else {})
+    overrides |= {"input.paths": input} if input else {}
     output = output or (load_settings(config, overrides).output if config else None)
     return load_settings(config, overrides, Folder(output).remembered() if output else None)
 
@@ -42,13 +48,15 @@ def script(config: Config = None, output: Output = None, assignments: Set = None
 
 
 @cluster.command()
-def check(config: Config = None, output: Output = None, assignments: Set = None) -> None:
+def check(
+    config: Config = None, output: Output = None, input: Inputs = None, assignments: Set = None
+) -> None:
     """Start one worker, and check its versions and its access to the inputs and the output."""
     from contextlib import closing
 
     from lakeice_xr.cluster.trial import try_cluster
 
-    settings = _settings(config, output, assignments)
+    settings = _settings(config, output, assignments, input)
     faults = 0
     with closing(try_cluster(settings, lambda text: print(text, flush=True))) as findings:
         for ok, text in findings:

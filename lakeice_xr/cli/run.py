@@ -11,6 +11,7 @@ import typer
 from lakeice_xr.cli.app import (
     Bbox,
     Config,
+    Inputs,
     Lake,
     MaskFile,
     OutArgument,
@@ -22,10 +23,6 @@ from lakeice_xr.cli.app import (
     one_output,
 )
 
-Inputs = Annotated[
-    list[str] | None,
-    typer.Option("--input", "-i", metavar="PATH", help="A folder, file or glob. May be repeated."),
-]
 Cache = Annotated[
     Path | None, typer.Option(help="Read the Tb cube of this other output folder; grid nothing.")
 ]

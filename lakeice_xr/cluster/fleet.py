@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from lakeice_xr.cluster.batch import BatchError, BatchSystem, State
 from lakeice_xr.cluster.connection import REMINDER_S, Say
+from lakeice_xr.cluster.logs import cause_in
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.text import counted
 
@@ -25,6 +26,8 @@ GRACE_S = 30
 """For a new job to be listed, and for jobs to come up after another has failed."""
 SILENCE_S = 600
 """The longest that a job may run without a worker, or the batch system give no answer."""
+LOST_S = 60
+"""For workers that have died to be started again within their job, before it is replaced."""
 IDLE_S = 60
 """How long an adaptive fleet keeps jobs that it has no work for."""
 CANCEL_WAIT_S = 15
@@ -45,6 +48,10 @@ class Census:
     """Jobs that have a task now."""
     wanted: int
     """How many jobs to have."""
+    hosts: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By job, the host of each worker that it has now, or that has retired on time."""
+    restarts: int = 0
+    """How often a worker has died and been started again within its job."""
 
 
 @dataclass
@@ -52,6 +59,10 @@ class _Job:
     id: str
     since: float
     state: State = _UNLISTED
+    hosts: Sequence[str] = ()
+    """Those of its workers, when it had most."""
+    complete_at: float = math.inf
+    """When it last had them all."""
 
 
 @dataclass
@@ -69,7 +80,7 @@ class Fleet:
 
     def __post_init__(self) -> None:
         self.jobs: dict[str, _Job] = {}
-        self._submitted = self._refusals = self._joined = 0
+        self._submitted = self._refusals = self._joined = self._restarts = 0
         self._failures: list[tuple[float, _Job]] = []  # since a new job last came up
         self._changed = self._answered = self._needed = self._worked = self.clock()
         self._next_poll = self._next_submission = -math.inf
@@ -82,6 +93,7 @@ class Fleet:
             if not self._joined:
                 self.say("The first worker is up.")
             self._joined, self._failures = len(census.joined), []
+        self._replace_lost(census)
         silent = {name: job for name, job in self.jobs.items() if name not in census.working}
         for name in self.jobs.keys() & census.working:
             self.jobs[name].state, self.jobs[name].since = State("running", "running"), now
@@ -98,6 +110,28 @@ class Fleet:
             self._grow(census)
         elif now - self._needed > IDLE_S:
             self._shrink(census)
+
+    def _replace_lost(self, census: Census) -> None:
+        """A job can run on without its workers, as when its node is cut off from the network."""
+        now = self.clock()
+        if census.restarts > self._restarts:
+            self._restarts = census.restarts
+            where = f"The logs in {self.log_dir} say why."
+            self._mention("restarted", f"A worker died, and was started again. {where}")
+        for name, job in list(self.jobs.items()):
+            hosts = census.hosts.get(name, ())
+            if hosts and len(hosts) >= len(job.hosts):
+                job.hosts, job.complete_at = hosts, now
+            elif now - job.complete_at > LOST_S and job.state.phase == "running":
+                if name in census.working and not self.retire(name):
+                    continue
+                lost = f"{len(job.hosts) - len(hosts)} of the {counted(len(job.hosts), 'worker')}"
+                self.say(
+                    f"Lost {lost} of job {job.id}, on {job.hosts[0]}. The node may be down or cut "
+                    "off. The job is being replaced."
+                )
+                self._drop(name)
+                self._next_submission = -math.inf
 
     def _mention(self, topic: str, text: str) -> None:
         if self.clock() - self._said.get(topic, -math.inf) >= REMINDER_S:
@@ -126,7 +160,7 @@ class Fleet:
                 state = State("ended", f"{state.words}, but no worker for {SILENCE_S} s")
             job.state = state
             if state.phase == "ended":
-                self._bury(name, census)
+                self._handle_ended_job(name, census)
         queued = [job for job in self.jobs.values() if job.state.phase == "queued"]
         listed = [job for job in queued if job.state is not _UNLISTED]
         if listed and now - listed[0].since >= POLL_S[0]:
@@ -136,7 +170,7 @@ class Fleet:
                 f"{len(census.working)} at work.",
             )
 
-    def _bury(self, name: str, census: Census) -> None:
+    def _handle_ended_job(self, name: str, census: Census) -> None:
         job = self._drop(name)
         if name in census.joined:
             self.say(f"Job {job.id} has ended ({job.state.words}). The work goes on in another.")
@@ -181,8 +215,7 @@ class Fleet:
         with suppress(OSError):
             for path in sorted(self.log_dir.iterdir()):
                 if own.search(path.name) and path.is_file() and path.stat().st_size:
-                    lines = path.read_text(errors="replace").splitlines()[-15:]
-                    tails.append("\n    ".join([f"{path} ends:", *lines]))
+                    tails.append(cause_in(path, path.read_text(errors="replace")))
         return "\n".join(tails) or (
             f"It left nothing in {self.log_dir}. If it ran, can compute nodes write there?"
         )

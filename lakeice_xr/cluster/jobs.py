@@ -5,18 +5,25 @@ from __future__ import annotations
 import math
 import tempfile
 import threading
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from lakeice_xr.cluster.batch import BatchSystem
 from lakeice_xr.cluster.connection import Connection, Say
 from lakeice_xr.cluster.fleet import Census, Fleet
+from lakeice_xr.cluster.joining import hosts_of_driver
 from lakeice_xr.cluster.scheduler import Hub, announce, scheduler
 from lakeice_xr.cluster.script import JobTemplate
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.settings.cluster import ClusterSettings
 from lakeice_xr.text import counted
+
+if TYPE_CHECKING:
+    from dask_jobqueue.core import Job
 
 STEP_S = 0.5
 
@@ -53,13 +60,22 @@ class _Supervisor(threading.Thread):
         self.hub, self.template, self.credentials = hub, template, credentials
         self.scheduler = hub.cluster.scheduler
         self.address = self.scheduler.contact_address or self.scheduler.address
-        self.batch = BatchSystem(template.kind, template.job(self.address, "job", credentials))
+        listening_on, announced = (
+            urlsplit(self.scheduler.listen_address).hostname or "",
+            urlsplit(self.address).hostname or "",
+        )
+        pinned = self.scheduler.contact_address
+        self.hosts = [announced] if pinned else hosts_of_driver(listening_on, announced)
+        self.batch = BatchSystem(template.kind, self._job("job"))
         self.fleet = Fleet(self.batch, self._submit, self._retire, template.log_dir, say)
         self.stopping, self.stopped = threading.Event(), threading.Event()
         self.failure: Exception | None = None
 
+    def _job(self, name: str) -> Job:
+        return self.template.job(self.address, name, self.credentials, self.hosts)
+
     def _submit(self, name: str) -> str:
-        return self.batch.submit(self.template.job(self.address, name, self.credentials))
+        return self.batch.submit(self._job(name))
 
     def _retire(self, name: str) -> bool:
         async def retire() -> bool:
@@ -77,11 +93,16 @@ class _Supervisor(threading.Thread):
             ready = len(self.scheduler.queued) + len(self.scheduler.unrunnable)
             ready += sum(len(worker.processing) for worker in workers)
             wanted = min(wanted, math.ceil(ready / self.template.processes))
+        arrivals, hosts = self.hub.arrivals, defaultdict(list)
+        for address, name in (arrivals.retired | {w.address: w.name for w in workers}).items():
+            hosts[_job_name(name)].append(urlsplit(address).hostname or address)
         return Census(
-            joined=set(map(_job_name, self.hub.joined)),
+            joined=set(map(_job_name, arrivals.names)),
             working={_job_name(worker.name) for worker in workers},
             busy={_job_name(worker.name) for worker in workers if worker.processing},
             wanted=wanted,
+            hosts=hosts,
+            restarts=len(arrivals.names) - len(set(arrivals.names)),
         )
 
     def run(self) -> None:

@@ -20,6 +20,7 @@ from typing import IO
 from dask.system import CPU_COUNT
 
 from lakeice_xr.cluster.connection import Connection, Say
+from lakeice_xr.cluster.logs import cause_in
 from lakeice_xr.cluster.scheduler import announce, scheduler
 from lakeice_xr.cluster.worker import LOOPBACK, WORKER_ENVIRONMENT
 from lakeice_xr.errors import LakeIceError
@@ -68,10 +69,8 @@ class _Workers:
             with suppress(OSError):
                 write_bytes(self.log_path, text)
             if self.deaths - joined >= ROUNDS_OF_DEATHS * len(self.processes):
-                tail = "\n".join(text.decode(errors="replace").splitlines()[-10:])
-                raise LakeIceError(
-                    f"Local workers die as they start ({how}). {self.log_path} ends:\n{tail}"
-                )
+                cause = cause_in(self.log_path, text.decode(errors="replace"))
+                raise LakeIceError(f"Local workers die as they start ({how}). {cause}")
             self.deaths += 1
             self.say(f"A worker died ({how}) and is being replaced. Log: {self.log_path}")
             _end(process)
@@ -108,4 +107,4 @@ def local_cluster(settings: ClusterSettings, *, log_dir: Path, say: Say) -> Iter
         for process in workers.processes:
             workers.instruct(process)
         announce(hub, f"Started {counted(count, 'local worker')}.", say)
-        yield Connection(hub.client, lambda: workers.tend(len(hub.joined)))
+        yield Connection(hub.client, lambda: workers.tend(len(hub.arrivals.names)))

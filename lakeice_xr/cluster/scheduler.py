@@ -25,12 +25,23 @@ _SLOW_CLOCKS = {
 }
 
 
-class _Arrivals(SchedulerPlugin):
+class Arrivals(SchedulerPlugin):
+    """What has become of the workers, which the scheduler itself forgets."""
+
     def __init__(self) -> None:
+        #: The name of every worker that has ever joined, as often as it has.
         self.names: list[str] = []
+        #: The addresses of those that have begun to retire, with their names.
+        self.retired: dict[str, str] = {}
+        self._name_at: dict[str, str] = {}
 
     def add_worker(self, scheduler: Scheduler, worker: str) -> None:
-        self.names.append(str(scheduler.workers[worker].name))
+        self._name_at[worker] = str(scheduler.workers[worker].name)
+        self.names.append(self._name_at[worker])
+
+    def log_event(self, topic: str, msg: Any) -> None:
+        if topic in self._name_at and isinstance(msg, dict) and msg.get("action") == "retired":
+            self.retired[topic] = self._name_at[topic]
 
 
 @dataclass(frozen=True)
@@ -41,8 +52,7 @@ class Hub:
     client: Client
     credentials: dict[str, str] | None
     """A worker's `ca_file`, `cert` and `key`, as PEM text."""
-    joined: list[str]
-    """The name of every worker that has ever joined."""
+    arrivals: Arrivals
 
 
 @contextmanager
@@ -63,7 +73,7 @@ def _silenced() -> Iterator[None]:
 @contextmanager
 def scheduler(tls: bool, options: dict[str, Any]) -> Iterator[Hub]:
     """Run a scheduler with no workers, and its dashboard on a free port of loopback."""
-    arrivals = _Arrivals()
+    arrivals = Arrivals()
     security = Security.temporary() if tls else Security()
     options = {"port": 0, "dashboard_address": f"{LOOPBACK}:0", **options}
     options |= {"dashboard": False, "plugins": [arrivals], "security": security}
@@ -84,7 +94,7 @@ def scheduler(tls: bool, options: dict[str, Any]) -> Iterator[Hub]:
         client = Client(cluster)
         stack.callback(client.close)  # a `with` would have to end in the thread that began it
         credentials = security.get_tls_config_for_role("worker") if tls else None
-        yield Hub(cluster, client, credentials, arrivals.names)
+        yield Hub(cluster, client, credentials, arrivals)
 
 
 def _serve_dashboard_on_demand(scheduler: Scheduler) -> None:

@@ -7,6 +7,7 @@ import os
 import re
 import shlex
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -170,10 +171,16 @@ class JobTemplate:
             options["account" if kind in ("slurm", "pbs") else "project"] = settings.account
         return options | {"queue": settings.queue, "walltime": walltime}
 
-    def job(self, address: str, name: str, credentials: Path | None) -> Job:
-        """Return a job whose workers are called `name` or `name-0`, `name-1` and so on."""
+    def job(
+        self, address: str, name: str, credentials: Path | None, hosts: Sequence[str] = ("DRIVER",)
+    ) -> Job:
+        """Return a job whose workers are called `name` or `name-0`, `name-1` and so on.
+
+        They join the scheduler at `address`, or at the same port of another of its `hosts`.
+        """
         # dask-jobqueue would make the log folder and leave it unquoted, so it gets a stand-in.
         options = self._options | {"log_directory": os.devnull}
+        options["python"] += f" -m lakeice_xr.cluster.joining {','.join(hosts)}"
         if credentials:
             cert, key = (shlex.quote(str(credentials / file)) for file in ("cert.pem", "key.pem"))
             tls = ["--protocol", "tls", "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key]

@@ -134,7 +134,7 @@ def try_cluster(settings: Settings, say: Say) -> Generator[Finding, None, None]:
             if path:
                 yield _ask(connection, _read, str(path))
         if not settings.input.paths:
-            say("No input is set, so reading was not tried.")
+            say("No input is set, so reading was not tried. To try it, add --input.")
         if settings.output:
             with tempfile.TemporaryDirectory(prefix=".trial-", dir=settings.output) as folder:
                 yield _ask(connection, _write, Path(folder))

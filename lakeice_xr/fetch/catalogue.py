@@ -57,8 +57,8 @@ def list_files(
 ) -> tuple[list[Remote], int]:
     """Return the newest version of each granule needed, and a count of unusable records."""
     short_name = ARCHIVE_NAMES[product]
-    if version and version.isdecimal() and short_name.startswith("GPM"):
-        version = version.zfill(2)
+    if (number := _number(version)) is not None:
+        version = f"{number:02}" if short_name.startswith("GPM") else str(version).lstrip("vV")
     best: dict[str, Remote] = {}
     unusable = set()
     for first, last in _spans(start, end):
@@ -96,13 +96,19 @@ def describe(product: str, remotes: list[Remote], unusable: int) -> list[str]:
 
 def retirements(product: str, version: str | None, last: date) -> list[str]:
     """Say so if a request is for a product or version that has ended, and name its successor."""
-    number = int(version) if version and version.isdecimal() else None
+    number = _number(version)
     return [
         retired.notice
         for known in ALL
         for retired in known.retired
         if retired.name == product and retired.version in (None, number) and last > retired.last_day
     ]
+
+
+def _number(version: str | None) -> int | None:
+    """Read 7, 07 or V07."""
+    digits = (version or "").upper().removeprefix("V")
+    return int(digits) if digits.isdecimal() else None
 
 
 def no_granule(product: str, version: str | None, first: date, last: date) -> str:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from pyproj import Transformer
 
 from lakeice_xr.arrays import Array
+from lakeice_xr.errors import UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import Mask, load_mask, select_pixels
 from lakeice_xr.readers import POSITION_SLACK_KM, PRODUCTS, Pass
 from lakeice_xr.readers.base import Name, wants
+from lakeice_xr.readers.products.nsidc_daily import GRID as POLAR_GRID
 from lakeice_xr.sensors import footprint_km
 from lakeice_xr.settings import Settings
 
@@ -54,6 +57,21 @@ def boxes_around(mask: Mask, chosen: Array, settings: Settings, product: str) ->
             lon, lat, reach_km = np.r_[lon, land[0]], np.r_[lat, land[1]], max(reach_km, near.max())
         boxes += around(lon, lat, (reach_km + POSITION_SLACK_KM) / _KM_PER_DEGREE)
     return boxes
+
+
+def require_reach(product: str, lon: Array, lat: Array) -> None:
+    """Refuse a daily grid for lakes that all lie outside it. Both grids have the same outline."""
+    if any(known.daily_mean and product in known.archive for known in PRODUCTS.values()):
+        x, y = Transformer.from_crs(4326, POLAR_GRID.epsg, always_xy=True).transform(lon, lat)
+        left, right, top, bottom = (
+            axis[end] for axis in (POLAR_GRID.x, POLAR_GRID.y) for end in (0, -1)
+        )
+        rim = 2 * POLAR_GRID.spacing_m
+        if not ((x > left - rim) & (x < right + rim) & (y > bottom - rim) & (y < top + rim)).any():
+            raise UsageError(
+                f"The grid of {product} does not reach this region. Fetch orbits, which cover "
+                "every lake: AMSR2, AMSR-E, or an SSM/I or SSMIS satellite such as SSMIS-F17."
+            )
 
 
 def around(lon: NDArray[np.float64], lat: NDArray[np.float64], margin: float) -> list[Box]:

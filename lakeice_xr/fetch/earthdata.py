@@ -7,23 +7,23 @@ exists. No message quotes a URL, a response or a library's error, since each may
 
 from __future__ import annotations
 
-import logging
 import os
-import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
 import requests
+from requests.auth import HTTPBasicAuth
 
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.fetch.coverage import Box
-from lakeice_xr.fetch.http import Transient, retried, retry_after, with_timeout
+from lakeice_xr.fetch.http import Transient, retried, retry_after, with_timeout, without_netrc
+from lakeice_xr.fetch.login import Login, find_login
 
 try:
     import earthaccess
-    from earthaccess.exceptions import LoginAttemptFailure, LoginStrategyUnavailable
 except ImportError:
     raise LakeIceError(
         "Downloading needs earthaccess. Install the fetch extra: pip install 'lakeice_xr[fetch]'"
@@ -32,55 +32,41 @@ except ImportError:
 SYSTEM = earthaccess.PROD
 
 
-def sessions() -> Callable[[], requests.Session]:
+def sessions(say: Callable[[str], None]) -> Callable[[], requests.Session]:
     """Log in, and return what makes a session that shows the login only to the host it asks."""
-    auth = login()
-
-    def new_session() -> requests.Session:
-        session: requests.Session = auth.get_session()
-
-        def on_redirect(request: requests.PreparedRequest, response: requests.Response) -> None:
-            if session.should_strip_auth(response.url, str(request.url)):
-                request.headers.pop("Authorization", None)
-
-        # Left to itself, requests would send an entry of ~/.netrc to any host that it matches.
-        session.auth = lambda request: request
-        session.rebuild_auth = on_redirect  # type: ignore[assignment,method-assign]
-        return session
-
-    return new_session
+    login, auth = find_login(SYSTEM.edl_hostname), earthaccess.Auth()
+    say(f"Using the Earthdata login from {login.source}.")
+    auth.system = SYSTEM
+    auth.username, auth.password = login.password or (None, None)
+    auth.token = {"access_token": login.token or _token_for(login)}
+    return lambda: without_netrc(auth.get_session())
 
 
-def login() -> earthaccess.Auth:
-    """Log in from the environment, the netrc file or, on a terminal, a prompt."""
-    auth = earthaccess.Auth()
-    log = logging.getLogger("earthaccess.auth")  # it would quote the server's reply
-    was_disabled, log.disabled = log.disabled, True
+def _token_for(login: Login) -> str:
+    url = f"https://{SYSTEM.edl_hostname}/api/users/find_or_create_token"
+    password = tuple(part.encode() for part in login.password or ())
+
+    def attempt() -> str:
+        response = session.post(
+            url, auth=HTTPBasicAuth(*password), headers={"Accept": "application/json"}
+        )
+        if response.status_code in (400, 401, 403):
+            raise LakeIceError(
+                f"Earthdata Login refused the user name and password from {login.source}. Check "
+                f"them at https://{SYSTEM.edl_hostname}."
+            )
+        with suppress(ValueError, KeyError, TypeError):
+            return str(response.json()["access_token"])
+        raise Transient(f"HTTP {response.status_code}", retry_after(response))
+
     try:
-        for strategy in ("environment", "netrc", "interactive"):
-            if strategy == "interactive" and not (sys.stdin and sys.stdin.isatty()):
-                break
-            try:
-                if auth.login(strategy, system=SYSTEM).authenticated:
-                    return auth
-            except LoginStrategyUnavailable:
-                continue
-    except LoginAttemptFailure:
+        with without_netrc(with_timeout(requests.Session())) as session:
+            return retried(attempt)
+    except Transient as error:
         raise LakeIceError(
-            f"Earthdata Login refused the user name and password (source: {strategy}). "
-            f"Check them at https://{SYSTEM.edl_hostname}."
+            f"Earthdata Login gave no usable answer: {error}. Check the network and any proxy, "
+            "then run the same command again."
         ) from None
-    except (requests.RequestException, KeyError) as error:
-        raise LakeIceError(
-            f"Earthdata Login gave no usable answer ({type(error).__name__}). Check the network "
-            "and any proxy, then run the same command again."
-        ) from None
-    finally:
-        log.disabled = was_disabled
-    raise LakeIceError(
-        "Found no Earthdata login. Set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and "
-        f"EARTHDATA_PASSWORD, or add the machine {SYSTEM.edl_hostname} to ~/.netrc."
-    )
 
 
 def search(
@@ -110,7 +96,7 @@ def search(
         return records
 
     try:
-        with with_timeout(query.session):
+        with without_netrc(with_timeout(query.session)):
             return retried(attempt)
     except Transient as error:
         raise LakeIceError(

@@ -22,6 +22,7 @@ from requests.adapters import HTTPAdapter
 
 from lakeice_xr.errors import GranuleError, LakeIceError
 from lakeice_xr.files import digest
+from lakeice_xr.text import say
 
 T = TypeVar("T")
 
@@ -78,6 +79,18 @@ def with_timeout(session: requests.Session) -> requests.Session:
     return session
 
 
+def without_netrc(session: requests.Session) -> requests.Session:
+    """Keep ~/.netrc out of a session. Its `default` entry would replace a token, on every host."""
+
+    def on_redirect(request: requests.PreparedRequest, response: requests.Response) -> None:
+        if session.should_strip_auth(response.url, str(request.url)):
+            request.headers.pop("Authorization", None)
+
+    session.auth = lambda request: request
+    session.rebuild_auth = on_redirect  # type: ignore[assignment,method-assign]
+    return session
+
+
 def retried(
     attempt: Callable[[], T], pause: Callable[[float], object] = time.sleep, absent: bool = False
 ) -> T:
@@ -103,6 +116,8 @@ def retried(
                 "command again after that."
             )
         if seconds is not None:
+            if wait > max(PAUSES_S[-1], 30):
+                say(f"The server is busy, and asks for a wait of {wait:.0f} s. Waiting.")
             pause(max(seconds, wait))
     raise Transient(cause)
 

@@ -97,7 +97,7 @@ def fetch_ims(
             return []
         if total > free:
             raise LakeIceError(f"{top}: has too little free space. Choose fewer days.")
-        with Pool(top / http.PARTIAL, requests.Session) as pool:
+        with Pool(top / http.PARTIAL, _session) as pool:
             transfers = {remote.place: partial(_download, base, remote, top) for remote in needed}
             pool.download_all(transfers, "maps", say)
     say(f"Downloaded and checked {len(needed)} maps in {top}.")
@@ -111,7 +111,7 @@ def _list_days(days: list[date]) -> str:
 def _list(base: str, km: int, first: date, last: date) -> dict[date, _Remote]:
     """Return the newest version of each day. Names change with the years, so none is guessed."""
     remotes = []
-    with http.with_timeout(requests.Session()) as session:
+    with http.with_timeout(_session()) as session:
         for year in range(first.year, (last + _DAY).year + 1):
             page = _index(session, f"{base}/{km}km/{year}/")
             for file in set(
@@ -122,6 +122,10 @@ def _list(base: str, km: int, first: date, last: date) -> dict[date, _Remote]:
                     remotes.append(_Remote(f"{km}km/{year}/{file}", name))
     remotes.sort(key=lambda remote: (remote.name.day, remote.name.version, remote.place))
     return {remote.name.day: remote for remote in remotes}
+
+
+def _session() -> requests.Session:
+    return http.without_netrc(requests.Session())
 
 
 def _index(session: requests.Session, url: str) -> str:

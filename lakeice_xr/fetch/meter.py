@@ -67,7 +67,11 @@ class Meter:
         self._show(*self.progress())
 
     def comes_whole(self, remote: Remote, reason: str) -> None:
-        self._only_whole[remote] = reason
+        self._only_whole.setdefault(remote, reason)
+
+    def reasons(self, remotes: Collection[Remote]) -> set[str]:
+        """Return why some of these files cannot come in parts."""
+        return {self._only_whole[remote] for remote in remotes if remote in self._only_whole}
 
     def finish(self, remote: Remote) -> None:
         with self._lock:
@@ -87,7 +91,7 @@ class Meter:
         """Return the closing lines, which say the `fate` of the files."""
         if not self._received:
             return []
-        amount = f"{len(self._received):,} granules ({decimal(self._bytes)})"
+        amount = f"{counted(len(self._received), 'granule')} ({decimal(self._bytes)})"
         in_parts = any(self.by_range(r) and r not in self._only_whole for r in self._received)
         return [
             f"Downloaded {'the needed parts of ' * in_parts}{amount}, and {fate}.",

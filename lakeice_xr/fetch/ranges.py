@@ -63,6 +63,8 @@ def fetch_excerpt(
     archive, replacements = _RemoteFile(session, remote, stop), 0
     part.parent.mkdir(parents=True, exist_ok=True)
     excerpt = Excerpt(part) if part.exists() and is_excerpt(part) else None
+    if excerpt is None and http.size_of(part) > by_range.block_bytes:
+        raise OnlyWhole("it had already been begun whole")
     for number in count():
         block = by_range.block_bytes * 2 ** max((number - PLAIN_REQUESTS) // 2, 0)
         start, end = 0, block
@@ -120,7 +122,7 @@ class _RemoteFile:
             if response.status_code == 200 or size is None:
                 raise OnlyWhole("the server does not send parts of files")
             if (version := http.version(response)) is None:
-                raise OnlyWhole("the server would not tell if the file changed between two parts")
+                raise OnlyWhole("the server does not say which version of the file it sends")
             length = min(stop, size) - start
             if first != start or response.headers.get("Content-Length", length) not in (
                 length,

@@ -87,7 +87,7 @@ def fetch(
                 f"{folder}: has too little free space. Choose fewer days, a region or another "
                 "folder, or let `lakeice run --fetch` grid and delete them as they come."
             )
-        with Pool(folder / PARTIAL, earthdata.sessions()) as pool:
+        with Pool(folder / PARTIAL, earthdata.sessions(say)) as pool:
             pool.download_all({r.file: _transfer(r, folder) for r in needed}, "granules", say)
     say(f"Downloaded and checked {len(needed)} granules in {folder}.")
     return [target_path(folder, remote) for remote in needed]

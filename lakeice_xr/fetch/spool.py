@@ -6,6 +6,7 @@ counting each block before it is written.
 
 from __future__ import annotations
 
+import math
 import shutil
 import threading
 from collections.abc import Iterable, Iterator
@@ -24,7 +25,7 @@ from lakeice_xr.fetch.http import PARTIAL, NoRoom, size_of
 from lakeice_xr.fetch.meter import Meter
 from lakeice_xr.fetch.pool import MAX_FAILURES_IN_A_ROW, Pool
 from lakeice_xr.fetch.ranges import OnlyWhole, Rehearse, fetch_excerpt
-from lakeice_xr.fetch.transfer import download, partial_path, target_path
+from lakeice_xr.fetch.transfer import download, partial_path, target_path, total_size
 from lakeice_xr.readers.excerpt import is_excerpt
 
 #: Hidden like `PARTIAL`, so that no search for inputs takes these files for the user's.
@@ -117,9 +118,15 @@ class Spool:
             self._start(waiting[day], pool)
             if self._arrived(waiting[day], pool):
                 return day
+        why = "".join(
+            f" They come whole, as {reason}." for reason in self._meter.reasons(waiting[day])
+        )
+        enough = max(
+            total_size(waiting[day]) if why else self._meter.total(waiting[day]), self._cap
+        )
         raise LakeIceError(
-            f"the granules of {day} take more than the cap of {decimal(self._cap)}, which could "
-            "not be foreseen. Run the same command with a larger --cap."
+            f"the granules of {day} take more than the cap of {decimal(self._cap)}.{why} Run the "
+            f"same command with a larger one, such as --cap {math.ceil(2 * enough / 1e6)}MB."
         )
 
     def _next_days(self, waiting: Needs) -> list[str]:
@@ -164,15 +171,13 @@ class Spool:
                 return
             part.parent.mkdir(parents=True, exist_ok=True)
             target.replace(part)  # that run may have had another region
-        begun_whole = size_of(part) > 64 and not is_excerpt(part)
-        if self._meter.by_range(remote) and not begun_whole:
+        if self._meter.by_range(remote):
             try:
                 fetch_excerpt(
                     session, remote, part, stop, rehearse=self._rehearse, grow=grow, arrived=arrived
                 )
             except OnlyWhole as reason:
                 self._meter.comes_whole(remote, str(reason))
-                part.unlink(missing_ok=True)
             else:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 part.replace(target)

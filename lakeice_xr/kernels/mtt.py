@@ -19,7 +19,7 @@ from numba import carray
 
 from lakeice_xr import codes
 from lakeice_xr.arrays import Array
-from lakeice_xr.kernels.jit import cached, helper, kernel
+from lakeice_xr.kernels.jit import c_function, helper, kernel
 
 UNITS_PER_K = 10_000
 #: Warmer values are not brightness temperatures of the Earth, and could overflow the sums.
@@ -346,7 +346,7 @@ def _gufunc() -> Any:
     """
     f4, u1, f8, i2 = map(numba.types.CPointer, (numba.f4, numba.u1, numba.f8, numba.i2))
     signature = numba.void(numba.intp, f4, u1, numba.f8, numba.f8, f8, i2, f4, f4, f4)
-    test = cached(numba.cfunc, _by_address, signature).ctypes
+    test = c_function(_by_address, signature)
 
     def one_series(
         tb: Any, days: Any, lat: float, share: float, p: Any, state: Any, a: Any, b: Any, c: Any

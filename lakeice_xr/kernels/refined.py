@@ -15,7 +15,7 @@ from numba import carray
 from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.kernels import classes, hmm, mtt
-from lakeice_xr.kernels.jit import cached, helper
+from lakeice_xr.kernels.jit import c_function, helper
 from lakeice_xr.kernels.numbers import Numbers
 from lakeice_xr.kernels.water import first_guess, humid_air, is_dry, refit
 
@@ -291,7 +291,7 @@ def _gufunc() -> Any:
     """Compile the gufunc, which calls the cached retrieval through a C pointer as in `mtt`."""
     f4, f8, i2 = map(numba.types.CPointer, (numba.f4, numba.f8, numba.i2))
     signature = numba.void(numba.intp, *[f4] * 3, *[f8] * 4, f4, i2, *[f4] * 4)
-    call = cached(numba.cfunc, _by_address, signature).ctypes
+    call = c_function(_by_address, signature)
 
     def one_series(
         lake: Any,

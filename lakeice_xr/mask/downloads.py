@@ -19,6 +19,9 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from lakeice_xr.errors import UsageError
 
+# GDAL then reads a GeoPackage without a lock, which many NFS mounts would refuse.
+pyogrio.set_gdal_config_options({"SQLITE_USE_OGR_VFS": True})
+
 _VECTORS = (".shp", ".gpkg", ".gdb", ".geojson", ".json", ".fgb", ".gml", ".kml", ".sqlite", ".tab")
 _TARS = (".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 _ARCHIVES = (".zip", ".gz", *_TARS)

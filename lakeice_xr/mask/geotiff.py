@@ -21,6 +21,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader, MemoryFile
 from rasterio.windows import Window
 
+from lakeice_xr.environment import require_proj_data
 from lakeice_xr.errors import UsageError
 from lakeice_xr.files import digest, write_bytes
 from lakeice_xr.grid import GRID
@@ -55,6 +56,7 @@ def write_mask(
         percent[low] = shores[low].clip(max=MIN_WATER_PERCENT - 1)  # 49.5 % rounds up to 50
     percent.flat[mask.cells], ids.flat[mask.cells] = mask.water_percent, mask.lake_id
     images = [percent, ids] if measured is None else [percent, ids, measured]
+    require_proj_data()
     with MemoryFile() as memory:
         with memory.open(
             driver="GTiff",
@@ -87,6 +89,7 @@ def is_built_mask(path: Path) -> bool:
 
 def open_raster(path: Path) -> DatasetReader:
     """Open a raster whose georeferencing the caller will check."""
+    require_proj_data()
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         return rasterio.open(path)
 

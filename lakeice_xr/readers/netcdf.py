@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from lakeice_xr.readers.opening import (
     CLASSIC,
     HDF5,
     MAX_CELLS,
+    MAX_UNPACKED_BYTES,
     MAX_VALUES,
     Unusable,
     check_size,
@@ -36,13 +37,29 @@ if TYPE_CHECKING:
 @contextmanager
 def opened(path: str) -> Iterator[netCDF4.Dataset]:
     """Open a file, with its values left as they are stored."""
-    import netCDF4
-
-    with guarded(path, "a NetCDF", HDF5, CLASSIC) as plain, netCDF4.Dataset(plain) as file:
+    with guarded(path, "a NetCDF", HDF5, CLASSIC) as plain, open_dataset(plain) as file:
         file.set_auto_maskandscale(False)
         if file.data_model.startswith("NETCDF3"):
             _check_whole(file, Path(plain))
         yield file
+
+
+def open_dataset(path: str) -> netCDF4.Dataset:
+    """Open a file to read. If the library fails on the disk, it is given the bytes instead.
+
+    It says "HDF error" both of a damaged file and of a disk that grants no lock.
+    """
+    import netCDF4
+
+    try:
+        return netCDF4.Dataset(path)
+    except OSError as error:
+        if Path(path).stat().st_size > MAX_UNPACKED_BYTES:
+            raise
+        contents = Path(path).read_bytes()
+        with suppress(OSError):
+            return netCDF4.Dataset("in memory", memory=contents)
+        raise error from None
 
 
 def _check_whole(file: netCDF4.Dataset, path: Path) -> None:

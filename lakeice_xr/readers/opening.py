@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from lakeice_xr.errors import EmptyGranuleError, GranuleError
+from lakeice_xr.text import is_utf8
 
 #: The HDF4, HDF5 and NetCDF libraries are not thread-safe.
 LOCK = threading.RLock()
@@ -26,6 +27,9 @@ MAX_VALUES = 20_000_000
 #: The largest daily grid of this channel, EASE2_T3.125km, has 11104 x 4320 cells.
 MAX_CELLS = 50_000_000
 MAX_UNPACKED_BYTES = 512 * 2**20
+
+#: Releases up to 0.4 recorded this of a sound granule too, if its disk granted no lock.
+UNCHECKED_NETCDF_FAULT = "NetCDF: HDF error"
 
 AGAIN = "Download it again."
 _WHOLE = "Download the whole granule again, or a subset that keeps this variable."
@@ -64,6 +68,9 @@ def guarded(path: str, kind: str, *magic: bytes) -> Iterator[str]:
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="lakeice-"))
                 plain = _unzip(path, Path(folder, "granule"))
                 head = _head(plain)
+            elif not is_utf8(path):  # the HDF4 and NetCDF libraries take no other path
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="lakeice-"))
+                Path(plain := f"{folder}{os.sep}granule").symlink_to(Path(path).absolute())
             _check_start(head, kind, magic)
             with LOCK:
                 yield plain
@@ -82,6 +89,7 @@ def guarded(path: str, kind: str, *magic: bytes) -> Iterator[str]:
             while file.read(_BLOCK):
                 pass
         detail = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        detail = detail.replace(UNCHECKED_NETCDF_FAULT, "the NetCDF library cannot read it")
         cause = f"the file is cut short or damaged ({' '.join(detail.split())[:160]}). {AGAIN}"
         raise GranuleError(path, cause) from error
 

@@ -73,10 +73,10 @@ def _footprint(granule: Granule, whole: Swath, water: Array) -> str:
         return f"taken as {taken:g} km; the file has too few ice-free shores to measure it on"
     key = footprint_keys(granule.format, granule.sensor)[0]
     text = (
-        f"taken as {taken:g} km; {fit.km:.1f} km best fits its shores ({fit.low_km:.0f} to "
-        f"{fit.high_km:.0f} km in half of {fit.squares} places)"
+        f"taken as {taken:g} km; {fit.km:.1f} km best fits its shores ({fit.low_km:.1f} to "
+        f"{fit.high_km:.1f} km in half of {fit.squares} places)"
     )
-    if abs(fit.km / taken - 1) < 0.1:
+    if abs(fit.km / taken - 1) < 0.15 or fit.squares < 20:  # the fit itself may be off by so much
         return text
     return f"{text}. To use that, run with --set gridding.footprint_km.{key}={fit.km:.0f}"
 

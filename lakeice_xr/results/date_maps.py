@@ -18,9 +18,11 @@ import numpy as np
 import xarray as xr
 from rioxarray.raster_array import RasterArray
 from rioxarray.raster_dataset import RasterDataset
+from xarray.backends import NetCDF4DataStore
 
 from lakeice_xr.dates.ice_year import MISSING, PIXEL_DATES, ice_year_start, ice_years_of
 from lakeice_xr.grid import CRS_ATTRS, GRID
+from lakeice_xr.readers.netcdf import open_dataset
 from lakeice_xr.record.description import Description
 from lakeice_xr.record.placing import placed
 from lakeice_xr.record.vectors import scatter, uniform
@@ -202,7 +204,10 @@ def _wrapped(found: Any) -> Any:
 
 def opened(path: Path) -> xr.Dataset:
     """Open pixels.nc lazily."""
-    return xr.open_dataset(path, decode_coords="all")
+    try:
+        return xr.open_dataset(path, decode_coords="all")
+    except OSError:  # perhaps for want of file locks
+        return xr.open_dataset(NetCDF4DataStore(open_dataset(str(path))), decode_coords="all")
 
 
 def made(domain: Domain, results: list[YearResult], simulated: bool) -> xr.Dataset:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import io
 import json
 import warnings
@@ -16,6 +15,7 @@ import xarray as xr
 
 from lakeice_xr import codes
 from lakeice_xr.arrays import Array
+from lakeice_xr.environment import writing_netcdf
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.files import write_bytes, written_aside
 from lakeice_xr.grid import CRS_ATTRS, GRID
@@ -71,12 +71,8 @@ def extract(
 
 def _write_netcdf(selection: Selection, record: Record, path: Path) -> str:
     dataset = _as_cf(selection, record)
-    with written_aside(path) as aside:
-        aside.touch()  # for the system's own error: the library calls every one "denied"
-        try:
-            dataset.to_netcdf(aside, engine="netcdf4", unlimited_dims=["time"])  # as NCO needs
-        except RuntimeError as error:  # all that the library says of a full disk
-            raise OSError(errno.EIO, f"could not be written ({error})", str(path)) from None
+    with written_aside(path) as aside, writing_netcdf(aside):
+        dataset.to_netcdf(aside, engine="netcdf4", unlimited_dims=["time"])  # as NCO needs
     days = selection.days
     return f"{selection.describe(selection.cells())}, {days[0]} to {days[-1]}"
 

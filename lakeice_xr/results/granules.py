@@ -57,5 +57,5 @@ def _behind(folder: Folder, ice: YearStore) -> list[tuple[str, str, str, str, in
             if window.holds(day) and (sensor := store.sensors.get(day)):
                 for one in (reading.identity for reading in versions[sensor].used):
                     product = product_title(format_of(one.file))
-                    rows.append((day, sensor, product, one.file, one.size, one.checksum or ""))
+                    rows.append((day, sensor, product, one.file, one.size, one.verified_checksum))
     return rows

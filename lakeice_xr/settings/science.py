@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
 
 from lakeice_xr.kernels import numbers
 from lakeice_xr.sensors import SENSORS
@@ -27,8 +27,20 @@ def footprint_keys(format: str, sensor: str) -> tuple[str, str]:
 
 
 Sensor = Annotated[str, AfterValidator(_known_sensor)]
-#: A format, which may be followed by a sensor, as in gpm_1c_amsr2. `Context` checks the name.
-ProductKey = Annotated[str, AfterValidator(_key)]
+
+
+def _without_none(given: Any) -> Any:
+    """Let `none` take away one footprint, or all."""
+    if isinstance(given, dict):
+        by_key = {_key(str(name)): km for name, km in given.items()}
+        return {key: km for key, km in by_key.items() if km is not None}
+    return {} if given is None else given
+
+
+#: By format, which may be followed by a sensor, as in gpm_1c_amsr2. `Context` checks the names.
+Footprints = Annotated[
+    dict[str, Annotated[float, Field(ge=3, le=100)]], BeforeValidator(_without_none)
+]
 
 
 class Calibration(Section):
@@ -61,7 +73,7 @@ class GriddingSettings(Section):
     """A day comes from the first of these that observed it. Days of others are hidden."""
     calibration: dict[Sensor, Calibration] = {}  # noqa: RUF012
     """By sensor, as in { AMSR2 = { slope = 1.0, offset_k = -1.5 } }."""
-    footprint_km: dict[ProductKey, Annotated[float, Field(ge=3, le=100)]] = {}  # noqa: RUF012
+    footprint_km: Footprints = {}  # noqa: RUF012
     """A footprint's width in place of a product's own, as in { au_si12 = 22 }."""
 
     @model_validator(mode="after")

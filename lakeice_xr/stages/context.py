@@ -172,6 +172,7 @@ def settings_in(output: Path, config: Path | None, overrides: Mapping[str, Any])
         with suppress(StoreError):
             has_water = folder.domain(key).mask.water is not None
     settings = load_settings(config, overrides, remembered)
+    _require_known_products(settings)
     return with_method(settings, config, overrides, remembered, has_water)[0]
 
 

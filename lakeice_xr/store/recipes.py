@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 from pydantic import BaseModel
@@ -10,7 +11,6 @@ from pydantic import BaseModel
 from lakeice_xr.readers import PRODUCTS
 from lakeice_xr.readers.names import format_of
 from lakeice_xr.settings import GriddingSettings
-from lakeice_xr.settings.science import footprint_keys
 from lakeice_xr.store.documents import Recipe, Section
 from lakeice_xr.store.sources import read_sources
 from lakeice_xr.store.year import YearStore
@@ -37,21 +37,19 @@ def gridding_change(store: YearStore, wanted: Section) -> str:
     """
     held = {*store.sensors.values(), *(s for sensors in store.hidden.values() for s in sensors)}
 
-    keys = set()
-    if store.recipe["gridding"].get("footprint_km") != wanted.get("footprint_km"):
-        keys = {k for format in _formats(store) for s in held for k in footprint_keys(format, s)}
-
     def essence(section: Section) -> Section:
-        own = {
-            "calibration": {s: c for s, c in section.get("calibration", {}).items() if s in held},
-            "footprint_km": {
-                k: km for k, km in section.get("footprint_km", {}).items() if k in keys
-            },
-        }
-        return {k: v for k, v in section.items() if k != "sensors"} | own
+        calibration = {s: c for s, c in section.get("calibration", {}).items() if s in held}
+        rest = {k: v for k, v in section.items() if k not in ("sensors", "footprint_km")}
+        return rest | {"calibration": calibration}
 
-    now = GriddingSettings.model_validate(essence(wanted))
-    return changes(essence(store.recipe["gridding"]), now)
+    then, now = store.recipe["gridding"], GriddingSettings.model_validate(essence(wanted))
+    found = [changes(essence(then), now)]
+    if then.get("footprint_km") != wanted.get("footprint_km"):
+        both = [GriddingSettings.model_validate(section) for section in (then, wanted)]
+        for format, sensor in product(sorted(_formats(store)), sorted(held)):
+            old, new = (one.footprint_of(format, sensor) or "its own" for one in both)
+            found += [f"footprint_km of {format} {old} -> {new}"] * (old != new)
+    return ", ".join(filter(None, dict.fromkeys(found)))
 
 
 def _formats(store: YearStore) -> set[str]:

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 from lakeice_xr.readers.names import parse_name, rank_of
+from lakeice_xr.readers.opening import UNCHECKED_NETCDF_FAULT
 from lakeice_xr.store.year import SOURCES, YearStore
 
 #: Bytes by which two rough sizes of one file may differ.
 _ROUNDING = 512
+UNVERIFIED = "record:"
 
 
 class Identity(NamedTuple):
@@ -26,9 +28,14 @@ class Identity(NamedTuple):
     rough: bool = False
     """The size is not to the byte."""
     checksum: str | None = None
-    """The catalogue's, as in md5:0a1b."""
+    """The catalogue's, as in md5:0a1b. A file that is read in parts cannot be held to one, and has
+    `UNVERIFIED` and a digest of its record, which still tells when the archive replaces it."""
     copy: int = 1
     """Counts files that are alike in all else."""
+
+    @property
+    def verified_checksum(self) -> str:
+        return "" if (self.checksum or "").startswith(UNVERIFIED) else self.checksum or ""
 
     def is_same(self, old: Identity) -> bool:
         """Tell whether this is the file `old`. A download is, unless it is known to differ."""
@@ -70,7 +77,8 @@ class Reading(NamedTuple):
     @property
     def final(self) -> bool:
         """Tell whether a second try would end the same. Without a checksum, a download may not."""
-        unchecked = self.identity.fetched and not self.identity.checksum
+        unchecked = self.identity.fetched and not self.identity.verified_checksum
+        unchecked |= UNCHECKED_NETCDF_FAULT in self.cause
         return self.outcome != "unread" and not (self.outcome == "damaged" and unchecked)
 
     @property

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lakeice_xr.cluster.batch import BatchError, State
-from lakeice_xr.cluster.fleet import IDLE_S, SILENCE_S, Census, Fleet
+from lakeice_xr.cluster.fleet import IDLE_S, LOST_S, SILENCE_S, Census, Fleet
+from lakeice_xr.cluster.logs import cause_in
 from lakeice_xr.errors import LakeIceError
 
 QUEUED, RUNNING = State("queued", "PENDING, Priority"), State("running", "RUNNING")
@@ -19,6 +20,7 @@ class Site:
         self.now, self.wanted, self.limit, self.down = 0, wanted, 1000, False
         self.listed, self.said, self.queries = {}, [], 0
         self.joined, self.working, self.busy = set(), set(), set()
+        self.hosts, self.restarts = {}, 0
         self.fleet = Fleet(self, self.submit, self.retire, log_dir, self.said.append, self.clock)
 
     def clock(self):
@@ -61,7 +63,9 @@ class Site:
 
     def wait(self, seconds):
         for _ in range(seconds):
-            self.fleet.step(Census(self.joined, self.working, self.busy, self.wanted))
+            self.fleet.step(
+                Census(self.joined, self.working, self.busy, self.wanted, self.hosts, self.restarts)
+            )
             self.now += 1
 
 
@@ -181,3 +185,49 @@ def test_no_history_exceeds_the_jobs_or_leaves_one_behind(tmp_path_factory, even
         patch.setattr("time.sleep", lambda seconds: None)
         site.fleet.close()
     assert not site.active
+
+
+@pytest.mark.parametrize("left", [0, 3])
+def test_a_job_that_has_lost_workers_is_named_and_replaced(tmp_path, left):
+    site = Site(tmp_path, 1)
+    site.wait(1), site.start("job1")
+    site.hosts["job1"] = ["10.0.0.2"] * 4
+    site.wait(5)
+    site.hosts["job1"] = ["10.0.0.2"] * left
+    site.working &= {"job1"} if left else set()
+    site.wait(LOST_S - 5)
+    assert site.active == ["job1"]
+    site.wait(10)
+    assert site.active == ["job2"]
+    assert f"Lost {4 - left} of the 4 workers of job job1, on 10.0.0.2" in site.said[1]
+
+
+def test_a_worker_that_comes_back_costs_no_job(tmp_path):
+    site = Site(tmp_path, 1)
+    site.wait(1), site.start("job1")
+    for count in (2, 1, 2):
+        site.hosts["job1"] = ["10.0.0.2"] * count
+        site.wait(LOST_S - 5)
+    site.restarts = 1
+    site.wait(2 * LOST_S)
+    assert site.active == ["job1"] and site.said[1].startswith("A worker died, and was started")
+
+
+@pytest.mark.parametrize(
+    ("log", "shown"),
+    [
+        (
+            "Traceback\n  File x\nOSError: [Errno 99] Cannot assign\n\nThe above exception was the "
+            "direct cause\nRuntimeError: Nanny failed to start.\n",
+            "says:\n    OSError: [Errno 99] Cannot assign",
+        ),
+        (
+            "hello\n/bin/python: No module named lakeice_xr\nbye",
+            "says:\n    /bin/python: No module",
+        ),
+        ("x: line 9: /env/python: No such file or directory\n\n", "says:\n    x: line 9"),
+        ("one\ntwo\n", "ends:\n    one\n    two"),
+    ],
+)
+def test_a_log_is_quoted_at_its_cause(log, shown):
+    assert cause_in("job.err", log).startswith(f"job.err {shown}")

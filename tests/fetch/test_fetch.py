@@ -268,12 +268,35 @@ def test_login_with_a_password(archive, data, job, tmp_path, monkeypatch, source
 
 
 @pytest.mark.parametrize(
+    "others",
+    [
+        "default login anonymous password someone@example.org\n",
+        "machine 127.0.0.1 login a password b\nmachine localhost.example.org login c password d\n",
+        "machine old port 21 login only\nmacdef init\ncd pub\n\n# machine localhost login e\n",
+    ],
+)
+def test_entries_for_other_hosts_do_no_harm(archive, data, job, tmp_path, monkeypatch, others):
+    monkeypatch.setenv("EARTHDATA_TOKEN", f"{TOKEN}\r\n")
+    (netrc := tmp_path / "netrc").write_text(others)
+    [path] = job.run()
+    assert "Using the Earthdata login from EARTHDATA_TOKEN." in job.said and not archive.logins
+    path.unlink()
+    monkeypatch.delenv("EARTHDATA_TOKEN")
+    with pytest.raises(LakeIceError, match="Found no Earthdata login"):
+        job.run()
+    netrc.write_text(
+        f'{others}machine localhost\r\n  login {USER}\r\n  password "{PASSWORD}"\n{others}'
+    )
+    assert job.run() == [path] and f"Using the Earthdata login from {netrc}." in job.said
+
+
+@pytest.mark.parametrize(
     ("environment", "cause"),
     [
         ({}, "Found no Earthdata login"),
         ({"USERNAME": USER, "PASSWORD": PASSWORD + "x"}, "refused the user name"),
         ({"TOKEN": TOKEN + "x"}, "Renew the token"),
-        ({"TOKEN": TOKEN + "\n"}, "Downloaded 0 of 1"),
+        ({"TOKEN": f"{TOKEN}\n{TOKEN}"}, "EARTHDATA_TOKEN holds a space, a line break"),
         ({"TOKEN": TOKEN}, "Downloaded 0 of 1"),
     ],
 )

@@ -15,6 +15,7 @@ import lakeice_xr as li
 from benchmarks import gpm_orbit
 from lakeice_xr.fetch import ranges
 from lakeice_xr.fetch.pool import CONNECTIONS
+from lakeice_xr.results.granules import granules
 from lakeice_xr.simulate import orbit_of
 from lakeice_xr.simulate.formats import Scans, au_si12, gpm
 from lakeice_xr.stages.grid import rehearsal
@@ -123,7 +124,7 @@ def test_a_full_size_orbit_takes_a_twentieth_of_its_bytes(archive, client, tmp_p
     li.run(source, tmp_path / "clean", lake="Great Bear", stage="grid", quiet=True)
     assert cube(tmp_path / "out") == cube(tmp_path / "clean") != {}
     assert share_sent(archive, [path]) <= 0.05 and archive.requests[path.name] <= 20
-    megabytes = float(planned.split("1 granules, about ")[1].split(" MB in the parts")[0])
+    megabytes = float(planned.split("1 granule, about ")[1].split(" MB in the parts")[0])
     assert megabytes * 1e6 == pytest.approx(archive.sent[path.name], rel=0.35)
     path.unlink()
 
@@ -139,19 +140,65 @@ def test_a_day_of_au_si12_takes_half_a_megabyte(archive, client, tmp_path, in_pr
     li.run(source, tmp_path / "clean", lake="Great Bear", stage="grid", quiet=True)
     assert cube(tmp_path / "out") == cube(tmp_path / "clean") != {}
     assert path.stat().st_size > 120e6 and archive.sent[path.name] <= 0.5e6
-    kilobytes = float(planned.split("1 granules, about ")[1].split(" kB in the parts")[0])
+    kilobytes = float(planned.split("1 granule, about ")[1].split(" kB in the parts")[0])
     assert kilobytes * 1e3 == pytest.approx(archive.sent[path.name], rel=0.35)
 
 
 @pytest.mark.parametrize(
     ("lacks", "reason"),
-    [("serves_ranges", "does not send parts"), ("tells_versions", "would not tell if the file")],
+    [("serves_ranges", "does not send parts"), ("tells_versions", "does not say which version")],
 )
 def test_whole_files_come_where_parts_cannot(out, archive, week, in_process, lacks, reason):
     setattr(archive, lacks, False)
     text = str(stream(out))
     assert "7 granules had to be downloaded whole: the server" in text and reason in text
     assert cube(out) == week.cube and not scratch(out)
+
+
+def test_a_cap_that_is_too_small_for_whole_files_says_so(out, archive, week, in_process):
+    archive.serves_ranges = False
+    with pytest.raises(li.LakeIceError, match=r"does not send parts of files\. .* --cap 4MB"):
+        stream(out, cap="1MB")
+    assert "needed parts of" not in str(stream(out, cap="4MB")) and cube(out) == week.cube
+
+
+def test_a_part_that_came_damaged_is_fetched_again_despite_a_checksum(
+    out, archive, week, in_process
+):
+    archive.publish(week.paths, "AMSR2", described=True)
+    name, data = week.names[2], week.paths[2].read_bytes()
+    archive.replace(name, data[:9] + bytes(999) + data[1008:])
+    assert list(stream(out).skipped) == [name]
+    archive.replace(name, data)
+    stream(out, stage=None, settings={"export.extent": "region"})
+    assert cube(out) == week.cube and set(granules(out).checksum) == {""}
+
+
+@pytest.mark.parametrize("described", [False, True])
+def test_a_replaced_file_of_the_same_size_is_fetched_again(
+    archive, client, tmp_path, in_process, described
+):
+    for revision, tb in enumerate((150, 250)):
+        path = au_si12.write(tmp_path, date(2014, 1, 1), {"ASC": tb})
+        archive.publish([path], "AU_SI12", described=described)[0]["meta"]["revision-id"] = revision
+        stream(tmp_path / "out", "AU_SI12")
+        assert scene.tb_of(tmp_path / "out").tolist() == [tb]
+    assert not stream(tmp_path / "out", "AU_SI12").years
+
+
+def test_two_products_cannot_be_fetched_again_in_one_command(out, archive, tmp_path, in_process):
+    archive.publish([au_si12.write(tmp_path, date(2014, 1, 5), {"ASC": 150})], "AU_SI12")
+    days = {"start": "2014-01-05", "end": "2014-01-05"}
+    stream(out), stream(out, "AU_SI12", **days)
+    wider = {"gridding.footprint_km.au_si12": 22}
+    with pytest.raises(li.LakeIceError, match=r"au_si12 its own -> 22.* into a new output folder"):
+        stream(out, "AU_SI12", wider, **days)
+
+
+def test_a_grid_is_refused_for_a_lake_beyond_it(archive, tmp_path):
+    with pytest.raises(li.LakeIceError, match="AU_SI12 does not reach this region"):
+        stream(tmp_path / "out", "AU_SI12", lake="Balkhash", bbox=None)
+    assert not archive.searches
 
 
 def test_kept_granules_are_whole(out, archive, week):

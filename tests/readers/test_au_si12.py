@@ -69,9 +69,11 @@ def test_each_cell_lies_where_the_file_says(tmp_path, stored, near):
 
 def test_fill_is_no_sample(tmp_path):
     path = au_si12.write(tmp_path, DAY, {"ASC": np.nan})
+    for near in (None, NEAR_BEAR):
+        with pytest.raises(GranuleError, match="every Tb is fill"):
+            swath(path, near=near)
+    path = au_si12.write(tmp_path, DAY, {"ASC": np.where(RAMP < 110, RAMP, np.nan)})
     assert swath(path, near=NEAR_BEAR).tb.size == 0
-    with pytest.raises(GranuleError, match="every Tb is fill"):
-        swath(path)
     with pytest.raises(GranuleError, match="36H_DSC' is missing"):
         swath(path, overpass="morning")
 

@@ -65,5 +65,7 @@ def test_the_setting_replaces_a_products_footprint(client, tmp_path):
     assert years == {"grid": [2014]} and tb == pytest.approx(130, abs=1.5)
     assert run()[0] == {}
     assert run(gridding={"footprint_km": {"au_si12_amsr2": 17}})[1] > 136
+    assert run(gridding={"footprint_km": {"au_si12": 30}})[0] == {}  # the sensor's key still leads
+    assert run(gridding={"footprint_km": {"au_si12_amsr2": None}})[0] == {"grid": [2014]}
     with pytest.raises(li.LakeIceError, match=r"'amsr2' is not a product. Choose from .* au_si12"):
         run(gridding={"footprint_km": {"AMSR2": 20}})

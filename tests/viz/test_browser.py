@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 import nbformat
@@ -61,6 +62,14 @@ def page(browser):
     assert {urlsplit(url).hostname for url in remote} <= {"127.0.0.1"} and not faults
 
 
+def announced_port(folder):
+    """Return the port in Jupyter's server file, once all of that file has been written."""
+    for info in folder.glob("jpserver-*.json"):
+        with suppress(ValueError):
+            return json.loads(info.read_text())["port"]
+    return None
+
+
 @pytest.fixture
 def lab(refined, tmp_path):
     """The address of a notebook that calls the explorer, in a JupyterLab of its own."""
@@ -92,11 +101,9 @@ def lab(refined, tmp_path):
         server = subprocess.Popen(command, env=environment, stdout=file, stderr=file)
     try:
         deadline = time.monotonic() + PATIENCE_S
-        while "is running at" not in log.read_text():
+        while not (port := announced_port(tmp_path / ".JUPYTER_RUNTIME_DIR")):
             assert server.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.1)
-        (info,) = (tmp_path / ".JUPYTER_RUNTIME_DIR").glob("jpserver-*.json")
-        port = json.loads(info.read_text())["port"]
         yield f"http://127.0.0.1:{port}/lab/tree/explore.ipynb?token={token}"
     finally:
         server.terminate()

@@ -21,9 +21,11 @@ import numpy as np
 from pyproj import Proj, Transformer
 
 from lakeice_xr.arrays import Array
+from lakeice_xr.environment import require_proj_data
 from lakeice_xr.errors import GranuleError
 from lakeice_xr.readers.ims.grids import EARLY_GRID, GRIDS, cell_index
 from lakeice_xr.readers.ims.names import Name
+from lakeice_xr.readers.netcdf import open_dataset
 
 OUTSIDE, WATER, LAND, ICE, SNOW = range(5)
 #: Not a code of IMS. Its earliest files have 0 for open water and for bare land alike.
@@ -163,6 +165,8 @@ def _read_geotiff(path: Path, lon: Array, lat: Array) -> tuple[None, Array]:
     from rasterio.errors import NotGeoreferencedWarning, RasterioError
     from rasterio.windows import Window
 
+    require_proj_data()
+
     with _unpacked(path) as plain, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         try:
@@ -191,7 +195,7 @@ def _read_netcdf(path: Path, lon: Array, lat: Array) -> tuple[date | None, Array
 
     with _unpacked(path) as plain, _NETCDF:
         try:
-            with netCDF4.Dataset(plain) as file:
+            with open_dataset(str(plain)) as file:
                 data = file.variables.get(_VARIABLE)
                 if data is None or data.dimensions[-2:] != ("y", "x"):
                     raise ValueError(f"has no {_VARIABLE} on y and x")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from datetime import date, datetime
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,19 +51,21 @@ def read(granule: Granule, selection: Selection, letter: str) -> Swath:
     """Read the rows of one pass that lie near the lakes."""
     ascending, descending = (wants(selection.overpass, way, granule.sensor) for way in "AD")
     passes = "DAY" if ascending and descending else "ASC" if ascending else "DSC"
+    # Before the file is open, since any fault after that is laid to the file.
+    near_rows, expected = _rows_near(selection.near), _telling_position()
     with hdf5.opened(granule.path) as file:
         data = hdf5.dataset(file, f"{GROUP}/Data Fields/SI_12km_NH_36H_{passes}", None, None)
         packing = _packing(data)
         lat, lon = (hdf5.optional(file, f"{GROUP}/{name}", *data.shape) for name in ("lat", "lon"))
-        if lat is not None and lon is not None and not _is_the_known_grid(lat, lon):
+        if lat is not None and lon is not None and not _is_the_known_grid(lat, lon, *expected):
             return _with_stored_positions(data, lat, lon, packing, granule, selection)
         if data.shape != (ROWS, COLUMNS):
             raise Unusable("it is a subset without lat and lon", grids.ORIGINAL)
         raw = np.zeros(data.shape, data.dtype)
-        for rows in _rows_near(selection.near):
+        for rows in near_rows:
             raw[rows] = data[rows]
-        if selection.near is None:
-            grids.check_filled(raw.ravel(), packing, selection)
+        if near_rows and not (packing.kelvin(raw) > 0).any():  # then the file may hold nothing
+            grids.check_filled(data[...].ravel(), packing, selection)
     return grids.swath(GRID, raw.ravel(), packing, granule, selection, "B")
 
 
@@ -73,11 +75,15 @@ def _packing(data: h5py.Dataset) -> Packing:
     return Packing(float(scale), float(offset), (0, fill))
 
 
-def _is_the_known_grid(lat: h5py.Dataset, lon: h5py.Dataset) -> bool:
+@cache
+def _telling_position() -> tuple[Array, Array]:
+    return GRID.positions(*np.array(_TELLING_CELL)[:, None])
+
+
+def _is_the_known_grid(lat: h5py.Dataset, lon: h5py.Dataset, north: Array, east: Array) -> bool:
     """Check one cell, as all the positions take twice the bytes of the Tb. A fill tells nothing."""
     if lat.shape != (ROWS, COLUMNS):
         return False
-    north, east = GRID.positions(*np.array(_TELLING_CELL)[:, None])
     stored = lat[_TELLING_CELL], lon[_TELLING_CELL]
     apart = np.hypot(stored[0] - north, ((stored[1] - east + 180) % 360 - 180) * 0.4)
     return bool(apart[0] < 0.02 or not on_earth(*stored))  # 2 km

@@ -127,6 +127,7 @@ def _bytes_to_read(sensor: str, lon: Array, lat: Array, overpass: str) -> int:
 _ARCHIVE = {"AMSR-E": "GPM_1CAQUAAMSRE", "AMSR2": "GPM_1CGCOMW1AMSR2"} | {
     s: "GPM_1C{1}{0}".format(*s.split("-")) for s in sorted(SENSORS) if s.startswith("SSMI")
 }
+_STILL_FLYING = ("AMSR2", "SSMIS-F16", "SSMIS-F17", "SSMIS-F18")
 _V07_ENDED = "Version 07 of GPM 1C ends on 1 March 2026. Version 08 goes on: leave out --version."
 _REPLACED = "Versions of GPM 1C before 07 are retired. Leave out --version to get 07 or 08."
 
@@ -145,7 +146,7 @@ PRODUCT = Product(
     archive=_ARCHIVE,
     by_range=ByRange(_BLOCK_BYTES, _bytes_to_read),
     retired=(
-        *(Retired(name, date(2026, 3, 1), _V07_ENDED, 7) for name in _ARCHIVE),
+        *(Retired(name, date(2026, 3, 1), _V07_ENDED, 7) for name in _STILL_FLYING),
         *(Retired(name, date.min, _REPLACED, n) for name in _ARCHIVE for n in range(1, 7)),
     ),
 )

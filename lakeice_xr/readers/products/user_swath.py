@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lakeice_xr.arrays import Array
+from lakeice_xr.environment import writing_netcdf
 from lakeice_xr.errors import GranuleError, UsageError
 from lakeice_xr.files import written_aside
 from lakeice_xr.readers import netcdf
@@ -102,7 +103,12 @@ def write(
     path = folder.expanduser() / f"swath_{sensor}_{start}_{end}_{tag}{ending}.nc"
     dims = ("scan", "sample")[-tb.ndim :]
     ms = np.where(np.isnat(time), np.nan, time.astype(np.int64))
-    with written_aside(path) as aside, LOCK, netCDF4.Dataset(aside, "w") as file:
+    with (
+        written_aside(path) as aside,
+        writing_netcdf(aside),
+        LOCK,
+        netCDF4.Dataset(aside, "w") as file,
+    ):
         file.setncatts({"Conventions": "CF-1.8", "sensor": sensor, **attributes})
         for dim, length in zip(dims, tb.shape, strict=True):
             file.createDimension(dim, length)

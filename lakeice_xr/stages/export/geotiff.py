@@ -14,6 +14,7 @@ from rasterio.io import MemoryFile
 
 from lakeice_xr import codes
 from lakeice_xr._version import __version__
+from lakeice_xr.environment import require_proj_data
 from lakeice_xr.grid import GRID, Box
 from lakeice_xr.stages.export.strips import with_rows
 
@@ -45,6 +46,7 @@ def encode_geotiff(
     It is made in memory because GDAL can report a full disk by a log line alone. A `sparse`
     file leaves out the blocks that are all `nodata`.
     """
+    require_proj_data()
     coords = _georeferencing(box[0].start, box[0].stop, box[1].start, box[1].stop)
     raster = xr.DataArray(image, coords, ("y", "x"), attrs={"_FillValue": nodata})
     tags = {

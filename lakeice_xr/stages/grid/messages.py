@@ -5,6 +5,7 @@ from __future__ import annotations
 from datetime import date
 
 from lakeice_xr.errors import LakeIceError
+from lakeice_xr.readers.names import format_of
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.grid.catalog import Catalog
 from lakeice_xr.stages.grid.plan import TbPlan, margins
@@ -84,6 +85,18 @@ def _how_to_restore(context: Context, plans: list[TbPlan]) -> str:
     before, after = margins(context)  # which a run adds by itself
     start = min(first + before, last)
     flags = f"--fetch PRODUCT --start {start} --end {max(last - after, start)}"
+    every = (
+        r
+        for plan in plans
+        for day in plan.stored.outgoing.values()
+        for s in day.values()
+        for r in s.used
+    )
+    if len(formats := {format_of(r.identity.file) for r in every if r.identity.fetched}) > 1:
+        return (
+            f"They are of {len(formats)} products, and one command fetches only one. So fetch each "
+            "again into a new output folder"
+        )
     return f"Download them, by this command with `{flags}` and the same product as before"
 
 

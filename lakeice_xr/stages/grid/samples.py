@@ -50,7 +50,8 @@ def read_day(
         reading = partial(Reading, identity, granule.orbit)
         daily_mean = PRODUCTS[granule.format].daily_mean
         if daily_mean and has_passes:
-            readings.append(reading("duplicate", "a duplicate: other files hold its passes"))
+            cause = "a duplicate: this sensor's swaths of the same day are used in its place"
+            readings.append(reading("duplicate", cause))
             continue
         try:
             if read_in_subprocess:

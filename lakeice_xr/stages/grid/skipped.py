@@ -9,7 +9,7 @@ from lakeice_xr.files import write_bytes
 from lakeice_xr.readers import with_advice
 from lakeice_xr.stages.grid.catalog import Catalog
 from lakeice_xr.store.sources import Sources
-from lakeice_xr.text import listing
+from lakeice_xr.text import legible, listing
 
 
 def skipped_in(catalog: Catalog, sources: Sources) -> dict[str, str]:
@@ -35,9 +35,7 @@ def write_report(report: Path, causes: dict[str, str]) -> None:
     from lakeice_xr.tables.writing import encode_csv
 
     # A file's name need not be valid text.
-    rows = [
-        [text.encode(errors="backslashreplace").decode() for text in row] for row in causes.items()
-    ]
+    rows = [list(map(legible, row)) for row in causes.items()]
     data = encode_csv(pd.DataFrame(sorted(rows), columns=["file", "cause"]))
     if not report.exists() or report.read_bytes() != data:
         write_bytes(report, data)

@@ -17,20 +17,21 @@ from rich.filesize import decimal
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.fetch import earthdata
 from lakeice_xr.fetch.catalogue import Remote, describe, list_files, no_granule, retirements
-from lakeice_xr.fetch.coverage import boxes_around
+from lakeice_xr.fetch.coverage import boxes_around, require_reach
 from lakeice_xr.fetch.http import set_aside
 from lakeice_xr.fetch.meter import Meter
 from lakeice_xr.fetch.pool import Pool
 from lakeice_xr.fetch.request import FIRST_DAY, Request, today
 from lakeice_xr.fetch.spool import Batch, Needs, Spool
 from lakeice_xr.fetch.transfer import free_space, held_in, is_archives_copy, target_path, total_size
+from lakeice_xr.files import digest
 from lakeice_xr.stages.grid.catalog import Granules, RemoteGranules
 from lakeice_xr.stages.grid.plan import TbPlan, margins
 from lakeice_xr.stages.grid.rehearsal import Rehearsal
 from lakeice_xr.stages.grid.unfinished import clear_fetches, note_fetch, scratch, unfinished_fetches
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.locks import Locks
-from lakeice_xr.store.sources import Identity
+from lakeice_xr.store.sources import UNVERIFIED, Identity
 from lakeice_xr.text import listing
 
 _DAY = timedelta(1)
@@ -67,6 +68,7 @@ class Stream:
     def _search(self) -> list[Remote]:
         context, request = self._work.context, self._request
         settings, domain = context.settings, context.domain
+        require_reach(request.product, *domain.lonlat)
         boxes = boxes_around(domain.mask, domain.selected, settings, request.product)
         found: dict[Remote, None] = {}
         unusable = 0
@@ -104,7 +106,13 @@ class Stream:
         remotes = self._remotes.values()
         granules = [g for r in remotes for g in r.name.granules(r.file, r.size or 0, 0)]
         days = {str(a + n * _DAY) for a, b in self._spans for n in range((b - a).days + 1)}
-        return RemoteGranules(granules, {r.file: _identity(r) for r in remotes}, days)
+        return RemoteGranules(granules, {r.file: self._identity(r) for r in remotes}, days)
+
+    def _identity(self, remote: Remote) -> Identity:
+        checksum = ":".join(remote.checksum) if remote.checksum else None
+        if self._meter.by_range(remote):
+            checksum = UNVERIFIED + digest([checksum or remote.revision, remote.size])
+        return Identity(remote.file, remote.size or 0, None, True, not remote.exact, checksum)
 
     def prepare(self, plans: list[TbPlan]) -> None:
         """Take over the years that need the archive, and show the volume."""
@@ -147,7 +155,7 @@ class Stream:
         )
         spans = " and ".join(f"{first} to {last}" for first, last in self._spans)
         self._tell(
-            f"To download for {spans}, margins included: {len(needed):,} granules, {amount}; "
+            f"To download for {spans}, margins included: {len(needed):,} granule{'s' * (len(needed) != 1)}, {amount}; "
             f"{fate}. Free space: {decimal(free)}."
         )
         whole_files = {r for r in needed if not self._meter.by_range(r)}  # the rest is a guess
@@ -158,6 +166,12 @@ class Stream:
                 f"the granules of {day} take {decimal(size)}, which is over the cap of "
                 f"{decimal(cap)}. Give a larger --cap: twice that keeps the network busy."
             )
+        likely = max(map(self._meter.total, self._needs.values()), default=0)
+        if likely > cap and not keep:
+            self._tell(
+                f"One day will probably take {decimal(likely)}, which is over the cap. If the run "
+                "stops for that, give a larger --cap."
+            )
         room = free + self._spool.left_over()
         if (total if keep else min(total, cap)) > room and not self._work.dry_run:
             remedy = "leave out --keep-granules" if keep else "give a smaller --cap"
@@ -167,7 +181,8 @@ class Stream:
 
     def begin(self, locks: Locks) -> list[int]:
         """Log in, and return the years that are to be gridded through `next_batch`, in order."""
-        session = earthdata.sessions() if any(self._needs.values()) else requests.Session
+        needs_login = any(self._needs.values())
+        session = earthdata.sessions(self._work.say) if needs_login else requests.Session
         self._work.cleanup.enter_context(self._rehearsal)
         pool = self._work.cleanup.enter_context(Pool(scratch(self._folder), session))
         self._batches = self._spool.batches(self._needs, pool)
@@ -249,11 +264,6 @@ class Stream:
             f"{len(self._failed):,} granules could not be downloaded, so their days lack them. Run "
             f"the same command again.\n{listing(self._failed, 10)}"
         )
-
-
-def _identity(remote: Remote) -> Identity:
-    checksum = ":".join(remote.checksum) if remote.checksum else None
-    return Identity(remote.file, remote.size or 0, None, True, not remote.exact, checksum)
 
 
 def _touches(remote: Remote, first: date, last: date) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import io
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from deflate import zlib_compress
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import DOUBTS, ENDS, MISSING, PIXEL_DATES, REASONS, ice_year_start
+from lakeice_xr.environment import require_proj_data, writing_netcdf
 from lakeice_xr.grid import GRID
 from lakeice_xr.stages.phenology.year_result import YearResult
 from lakeice_xr.store.domain import Domain
@@ -129,12 +129,9 @@ def write_netcdf(
     from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
     frame, vectors = Frame(domain.cells), list(encoded_vectors(domain, results))
-    try:
-        with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, "w") as file:
-            file.setncatts({"Conventions": "CF-1.10", **attrs})
-            _declare(file, frame, [result.year for result in results], vectors)
-    except RuntimeError as error:  # all that the library says of a full disk
-        raise OSError(errno.EIO, f"could not be written ({error})", str(path)) from None
+    with writing_netcdf(path), NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, "w") as file:
+        file.setncatts({"Conventions": "CF-1.10", **attrs})
+        _declare(file, frame, [result.year for result in results], vectors)
     with h5py.File(memory := io.BytesIO(path.read_bytes()), "r+") as file:
         for name, vector, fill, _ in vectors:
             _write_chunks(file[name].id, frame, vector, fill)
@@ -184,6 +181,7 @@ def encode_date_geotiff(
     """Return one variable of one ice year as a GeoTIFF. Dates are days since 1 September."""
     from rasterio.io import MemoryFile
 
+    require_proj_data()
     frame, (fill, attrs) = Frame(cells), _described(name)
     image = np.full(frame.shape, MISSING, np.int16)
     image[frame.places] = np.where(vector == fill, np.int16(MISSING), vector)
