@@ -12,7 +12,6 @@ import socket
 import ssl
 import sys
 import threading
-import time
 from contextlib import suppress
 from itertools import pairwise
 from urllib.parse import urlsplit
@@ -42,10 +41,10 @@ def first_to_answer(hosts: list[str], port: int, tls: ssl.SSLContext | None) -> 
     """
     answers: queue.SimpleQueue[str] = queue.SimpleQueue()
     causes = dict.fromkeys(hosts, "no answer")
-    deadline = time.monotonic() + PATIENCE_S
+    done = threading.Event()
 
     def keep_trying(host: str) -> None:
-        while time.monotonic() < deadline:
+        while not done.is_set():
             try:
                 with socket.create_connection((host, port), ATTEMPT_S) as connection:
                     if tls:
@@ -55,7 +54,7 @@ def first_to_answer(hosts: list[str], port: int, tls: ssl.SSLContext | None) -> 
                 causes[host] = "another program answers"
             except OSError as error:
                 causes[host] = error.strerror or "no answer"
-            time.sleep(1)
+            done.wait(1)
 
     for host in hosts:
         threading.Thread(target=keep_trying, args=[host], daemon=True).start()
@@ -63,6 +62,7 @@ def first_to_answer(hosts: list[str], port: int, tls: ssl.SSLContext | None) -> 
     with suppress(queue.Empty):
         while hosts[0] not in found:
             found.append(answers.get(timeout=PREFERENCE_S if found else PATIENCE_S))
+    done.set()
     if not found:
         raise ConnectionError(", ".join(f"{host} ({cause})" for host, cause in causes.items()))
     return min(found, key=hosts.index)

@@ -32,7 +32,7 @@ from lakeice_xr.stages.grid.unfinished import clear_fetches, note_fetch, scratch
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.locks import Locks
 from lakeice_xr.store.sources import UNVERIFIED, Identity
-from lakeice_xr.text import listing
+from lakeice_xr.text import counted, listing
 
 _DAY = timedelta(1)
 
@@ -155,8 +155,8 @@ class Stream:
         )
         spans = " and ".join(f"{first} to {last}" for first, last in self._spans)
         self._tell(
-            f"To download for {spans}, margins included: {len(needed):,} granule{'s' * (len(needed) != 1)}, {amount}; "
-            f"{fate}. Free space: {decimal(free)}."
+            f"To download for {spans}, margins included: {counted(len(needed), 'granule')}, "
+            f"{amount}; {fate}. Free space: {decimal(free)}."
         )
         whole_files = {r for r in needed if not self._meter.by_range(r)}  # the rest is a guess
         sizes = ((total_size(whole_files.intersection(rs)), d) for d, rs in self._needs.items())
