@@ -4,13 +4,17 @@ BIN := .venv/bin
 # The tests start many processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint lab bench lowest
+.PHONY: demo test test-system lint lab bench lowest
 
 demo: .venv/with-core
 	$(BIN)/lakeice demo demo
 
 test: .venv/with-test
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not system"
+
+# On a real Slurm, in a browser, in Jupyter and on third-party data. Each skips without its own.
+test-system: .venv/with-test
+	$(BIN)/pytest -n 2 --dist worksteal -m system
 
 lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Fixtures that tests of several parts share."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -14,6 +15,23 @@ from tests.helpers import in_process_client
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that need Slurm, a browser, Jupyter or third-party data, and spare the collector."""
+    for item in items:
+        if {"trial_slurm", "site", "browser", "kernel", "real_data"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.system)
+    gc.freeze()  # the libraries are loaded, and each full collection would walk through them
+
+
+@pytest.fixture(scope="session", autouse=True)
+def without_waiting_for_the_disk():
+    """Only a power cut would show the difference. Processes that a test starts still wait."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -97,7 +97,11 @@ class Domain:
     def to_bytes(self) -> bytes:
         """Return the domain as it is stored."""
         buffer = io.BytesIO()
-        np.savez_compressed(buffer, **self._arrays())  # type: ignore[arg-type]
+        # As np.savez_compressed, whose level of compression takes three times as long.
+        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for name, array in self._arrays().items():
+                with archive.open(f"{name}.npy", "w") as file:
+                    np.save(file, array)
         return buffer.getvalue()
 
     def save(self, path: Path) -> None:

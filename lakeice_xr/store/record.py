@@ -146,7 +146,8 @@ class Record:
         """The pixels of the last year's mask that were worked on in any year."""
         years = {store.manifest["domain"]: year for year, store in self.stores.items()}
         worked = np.concatenate([self.domain(year).cells for year in years.values()])
-        return np.intersect1d(self.domain().mask.cells, worked)
+        cells = self.domain().mask.cells
+        return cells[np.isin(cells, worked, kind="table")]
 
     @property
     def sensors(self) -> Array:

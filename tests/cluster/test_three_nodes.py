@@ -75,19 +75,20 @@ def test_a_network_that_the_nodes_lack_is_named(site):
 
 
 CUT_OFF = """
-import dask, os, pathlib, socket, subprocess, time
+import dask, os, pathlib, socket, subprocess
 dask.config.set({"distributed.comm.timeouts.tcp": "12s"})
 from lakeice_xr.cluster import connect, fleet
 from lakeice_xr.settings.cluster import ClusterSettings
 from tests.cluster.helpers import result, until
 fleet.LOST_S, fleet.CANCEL_WAIT_S = 2, 1
-settings = ClusterSettings(kind="slurm", cores=1, directives=("--exclusive",))
-with connect(settings, log_dir=pathlib.Path("logs"), say=print) as connection:
+said, settings = [], ClusterSettings(kind="slurm", cores=1, directives=("--exclusive",))
+with connect(settings, log_dir=pathlib.Path("logs"), say=said.append) as connection:
     first = result(connection, socket.gethostname)
-    time.sleep(1)  # for the fleet to count its worker
+    until(lambda: "The first worker is up." in said)
     subprocess.run(["ip", "link", "set", f"to-{first}", "down"], check=True)
     print("from", first, "to", result(connection, socket.gethostname))
     subprocess.run(["ip", "link", "set", f"to-{first}", "up"], check=True)
+print(*said)
 """
 
 

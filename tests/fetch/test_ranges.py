@@ -4,7 +4,7 @@ import signal
 import subprocess
 import sys
 import threading
-import time
+from collections import Counter
 from datetime import date
 from types import SimpleNamespace
 
@@ -223,14 +223,11 @@ def test_requests_overlap_within_the_limit(out, archive, week, in_process, monke
 
 
 def test_a_signature_is_used_until_it_expires(out, archive, week, in_process):
-    archive.signature_lasts_s = 2
-    archive.faults[week.names[0]] = [None, lambda: time.sleep(2.1)]
+    archive.faults[week.names[0]] = [None, None, "expired"]
     stream(out)
-    parts = sum(name == week.names[0] for name, _ in archive.downloads)
-    assert archive.requests[week.names[0]] >= parts + 3  # two redirects and a refusal
-    assert (
-        sum(archive.requests.values()) < len(archive.downloads) + 2 * 7 and cube(out) == week.cube
-    )
+    parts = Counter(name for name, _ in archive.downloads)
+    redirects = [archive.requests[name] - parts[name] for name in week.names]
+    assert redirects == [2, 1, 1, 1, 1, 1, 1] and cube(out) == week.cube
 
 
 def test_no_login_goes_to_the_second_host(out, archive, week, in_process, tmp_path):

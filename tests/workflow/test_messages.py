@@ -51,7 +51,7 @@ def test_passed_over_files_are_counted_and_named(cli, out, source):
 def test_a_report_keeps_names_from_becoming_formulas(tmp_path):
     write_report(tmp_path / "a.csv", {"=cmd|x.h5": "@cause", "/in/\udcff.h5": "empty"})
     rows = list(csv.reader(io.StringIO((tmp_path / "a.csv").read_text())))
-    assert rows == [["file", "cause"], ["/in/\\udcff.h5", "empty"], ["'=cmd|x.h5", "'@cause"]]
+    assert rows == [["file", "cause"], ["/in/\\xff.h5", "empty"], ["'=cmd|x.h5", "'@cause"]]
 
 
 def test_a_rerun_of_one_year_says_what_it_leaves_old(cli, out):
