@@ -12,7 +12,7 @@ demo: .venv/with-core
 test: .venv/with-test
 	$(BIN)/pytest -n 2 --dist worksteal -m "not system"
 
-# On a real Slurm, in a browser, in Jupyter and on third-party data. Each skips without its own.
+# With Slurm, a browser, Jupyter, processes that are killed, and third-party data.
 test-system: .venv/with-test
 	$(BIN)/pytest -n 2 --dist worksteal -m system
 

@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark the tests that need Slurm, a browser, Jupyter or third-party data, and spare the collector."""
+    """Mark the tests that need Slurm, a browser, Jupyter or third-party data."""
     for item in items:
         if {"trial_slurm", "site", "browser", "kernel", "real_data"} & set(item.fixturenames):
             item.add_marker(pytest.mark.system)

@@ -88,6 +88,7 @@ with li.start_cluster(workers=1):
 """
 
 
+@pytest.mark.system
 @needs_seccomp
 def test_all_works_without_locks_and_with_other_softwares_settings(tmp_path):
     from pyproj.datadir import get_data_dir

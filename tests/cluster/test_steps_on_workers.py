@@ -8,6 +8,7 @@ import lakeice_xr as li
 from tests.workflow import scene
 
 
+@pytest.mark.system
 def test_they_give_the_values_of_the_demos_run(demo_output, tmp_path):
     small = {"settings": {"export.extent": "region"}, "quiet": True}
     damaged = scene.granule(tmp_path / "damaged", "2014-01-01")

@@ -23,6 +23,9 @@ from lakeice_xr.workflow.status import status
 from lakeice_xr.workflow.verify import verify
 from tests.workflow import scene
 
+pytestmark = pytest.mark.system
+
+
 #: Runs the command line, and has it send itself SIGKILL at the nth rename onto a matching path.
 DYING = """
 import fnmatch, os, signal, sys
