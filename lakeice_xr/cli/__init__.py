@@ -12,7 +12,7 @@ from lakeice_xr.cli.app import app
 from lakeice_xr.environment import draw_only_to_files
 from lakeice_xr.errors import LakeIceError, UsageError
 
-# Each module adds its commands, and `lakeice --help` lists them in this order.
+# Each module adds its commands.
 for _module in (
     *("demo", "run", "status", "dates", "config", "fetch", "inspect"),
     *("extract", "series", "archive", "validate", "mask", "plot", "report", "cluster"),

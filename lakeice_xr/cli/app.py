@@ -11,10 +11,13 @@ from typing import Annotated, Any
 import typer
 
 from lakeice_xr._version import __version__
+from lakeice_xr.cli.help import Commands
 from lakeice_xr.errors import UsageError
 
 app = typer.Typer(
     name="lakeice",
+    cls=Commands,
+    epilog="`lakeice COMMAND --help` lists a command's options.",
     help="Daily lake ice maps of the Northern Hemisphere from passive microwave swaths.",
     no_args_is_help=True,
     add_completion=False,
@@ -50,7 +53,7 @@ Inputs = Annotated[
     list[str] | None,
     typer.Option("--input", "-i", metavar="PATH", help="A folder, file or glob. May be repeated."),
 ]
-Years = Annotated[str | None, typer.Option(help="2005, 2002-2015 or 2003,2007. Default: all.")]
+Years = Annotated[str | None, typer.Option(help="Calendar years, as in 2005, 2002-2015 or 2003,2007. Default: all.")]
 Lake = Annotated[
     list[str] | None, typer.Option("--lake", help="A lake's name or id. May be repeated.")
 ]

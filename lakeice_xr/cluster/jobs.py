@@ -152,7 +152,7 @@ def job_cluster(settings: ClusterSettings, *, log_dir: Path, say: Say) -> Iterat
             f"{'up to ' * settings.adaptive}{counted(settings.jobs, f'{settings.kind} job')} "
             f"of {counted(template.processes, 'worker')}"
         )
-        announce(hub, f"Submitting {size}, with logs in {template.log_dir}.", say)
+        announce(hub, f"Submitting {size}, with logs in {template.log_dir}.", say, tunnel=True)
         supervisor = _Supervisor(hub, template, credentials, say)
         stack.callback(supervisor.stop)
         supervisor.start()

@@ -114,12 +114,14 @@ def _serve_dashboard_on_demand(scheduler: Scheduler) -> None:
     applications.append(placeholder)
 
 
-def announce(hub: Hub, what: str, say: Say) -> None:
-    """Tell the user what was started, and how to watch it."""
+def announce(hub: Hub, what: str, say: Say, tunnel: bool = False) -> None:
+    """Tell the user what was started, and how to watch it. A login node is seen by a `tunnel`."""
     port = hub.cluster.scheduler.http_server.port
+    say(f"{what} Dashboard: http://{LOOPBACK}:{port}/status")
+    if not tunnel:
+        return
     try:
         login = f"{getpass.getuser()}@"
     except (KeyError, OSError):  # a container's user may have no name
         login = ""
-    say(f"{what} Dashboard: http://{LOOPBACK}:{port}/status")
     say(f"From another machine: ssh -N -L {port}:{LOOPBACK}:{port} {login}{socket.gethostname()}")

@@ -22,7 +22,7 @@ class Reporter:
     """Tells the user how a command is getting on."""
 
     def __init__(self, quiet: bool = False) -> None:
-        self._quiet = quiet
+        self._quiet, self._started = quiet, time.monotonic()
         console = Console(stderr=True, force_jupyter=False)
         columns = ("{task.description:<10}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
         self._adding = threading.Lock()
@@ -78,5 +78,6 @@ class Reporter:
         self._bars.update(self._ids["fetch"], completed=come, total=total, note=note)
 
     def ended(self, stage: str, year: int | str | None) -> None:
-        if year and not self._live:
+        """In a long run's log, note each step. A short run's summary says the same soon enough."""
+        if year and not self._live and time.monotonic() - self._started >= LINE_EVERY_S:
             self.say(f"{stage} {year}: done")

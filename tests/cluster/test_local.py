@@ -46,8 +46,8 @@ def test_local_workers_are_capped_private_quiet_and_replaced(tmp_path, capfd):
         with pytest.raises(ZeroDivisionError):
             result(connection, divmod, 1, 0)
 
-        link, port = re.search(r"http://127.0.0.1:(\d+)/status", said[0]).group(0, 1)
-        assert f"ssh -N -L {port}:127.0.0.1:{port} " in said[1]
+        [link] = re.findall(r"http://127.0.0.1:\d+/status", said[0])
+        assert "ssh" not in str(said)
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(link) as page:
             assert b"Bokeh" in page.read()
         assert not list(tmp_path.iterdir())

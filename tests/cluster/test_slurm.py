@@ -157,6 +157,7 @@ def test_check_reports_each_fault(tmp_path):
     assert isinstance(ran.exception, LakeIceError)
     for line in (
         "Submitting 1 slurm job of 1 worker",
+        "From another machine: ssh -N -L",
         "ok     A worker came up on",
         "FAILED The worker's versions differ: pyhdf is 0.1 there",
         f"ok     The worker can read {tmp_path}/in (tried granule.h5).",

@@ -124,7 +124,7 @@ def test_worker_processes_and_file_order_change_nothing(clean, source, tmp_path)
         "run", *inputs, "--output", tmp_path / "out", *scene.REGION, "--workers", 2
     )
     assert done.returncode == 0, done.stderr
-    assert "62 daily maps of 2013-2014" in done.stdout and "grid 2013: done" in done.stderr
+    assert "62 daily maps of 2013-2014" in done.stdout and "Gridded 2013-2014." in done.stdout
     scene.assert_same_result(tmp_path / "out", clean)
 
 
