@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 
 from lakeice_xr.errors import LakeIceError
+from lakeice_xr.text import require_utf8
 
 
 def do_without_hdf5_locks() -> None:
@@ -24,6 +25,7 @@ def do_without_hdf5_locks() -> None:
 @contextmanager
 def writing_netcdf(path: Path) -> Iterator[None]:
     """Give the true cause if a file cannot be written, as the library's own words mislead."""
+    require_utf8(path.absolute().parent)
     path.touch()  # for the system's own error
     try:
         yield

@@ -121,3 +121,12 @@ def is_utf8(name: str) -> bool:
 def legible(name: str) -> str:
     """Return a name in which each byte that could not be decoded is written as its number."""
     return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
+def require_utf8(path: str | Path) -> None:
+    """Refuse a path that the settings, GDAL or the NetCDF library could not take."""
+    if not is_utf8(whole := str(path)):
+        raise UsageError(
+            f"the name {legible(whole)} is not in UTF-8, which lakeice needs. Rename the folder or "
+            "file, or make a link to it (`ln -s`) and give the link."
+        )

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,14 @@ from tests.helpers import in_process_client
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """Under nohup or `&`, the tests' processes would inherit a deafness to the signals they get."""
+    handlers = {"SIGINT": signal.default_int_handler, "SIGHUP": lambda *_: None}
+    for number in signal.Signals:
+        if number.name in handlers and signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, handlers[number.name])
 
 
 @pytest.hookimpl(tryfirst=True)

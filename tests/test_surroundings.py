@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import lakeice_xr as li
-from lakeice_xr.readers import Selection, find_granules, read
+from lakeice_xr.readers import Selection, find_granules, hdf5, read
 from lakeice_xr.simulate.formats import nsidc_daily
 from lakeice_xr.store.sources import Identity, Reading, Source
 from tests.workflow import scene
@@ -177,3 +177,41 @@ def test_granules_below_such_a_folder_are_read(tmp_path, client, cli):
     summary = li.run(tmp_path / "in", tmp_path / "out", bbox=scene.BBOX, stage="grid", quiet=True)
     assert len(summary.skipped) == 1 and scene.tb_of(tmp_path / "out").count() == 3
     assert r"donn\xe9es" in (tmp_path / "out/reports/skipped_granules_2014.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "lakes --mask {0}/mask.tif",
+        "mask build {0}/lakes.geojson --output {0}/new.tif",
+        "import {0} -o {1}/again",
+        "cluster script --set cluster.kind=slurm",
+    ],
+)
+def test_other_commands_refuse_such_a_folder_in_one_line(tmp_path, cli, monkeypatch, command):
+    (folder := tmp_path / LATIN_1).mkdir()
+    for name in ("mask.tif", "lakes.geojson", "AMSR_LakeIce_Phen_5KM_2014_001_v01.tif"):
+        (folder / name).write_text("{}")
+    monkeypatch.chdir(folder)
+    status, said = cli(*command.format(folder, tmp_path).split())
+    assert status == 2 and "is not in UTF-8" in said.splitlines()[-1]
+    with pytest.raises(li.LakeIceError, match="is not in UTF-8"):
+        li.write_swath(".", [66.0], [-120.0], [220.0], "2014-01-09T20:30")
+
+
+@pytest.mark.parametrize("lasting", [False, True])
+def test_a_failing_disk_is_not_laid_to_the_granule(tmp_path, monkeypatch, lasting):
+    [granule] = find_granules([str(scene.granule(tmp_path, "2014-01-01"))], "both")
+    find, faults = hdf5._find, [None]
+
+    def failing(*arguments):
+        raise OSError(errno.EIO, "Input/output error")
+
+    # The library takes the fault for an array that is not there.
+    monkeypatch.setattr(hdf5, "_find", lambda *what: faults.pop() if faults else find(*what))
+    if lasting:
+        monkeypatch.setattr("hashlib.file_digest", failing)
+        with pytest.raises(OSError, match="Input/output error"):
+            read(granule, Selection())
+    else:
+        assert read(granule, Selection()).tb.size == 6 * 243

@@ -53,7 +53,10 @@ Inputs = Annotated[
     list[str] | None,
     typer.Option("--input", "-i", metavar="PATH", help="A folder, file or glob. May be repeated."),
 ]
-Years = Annotated[str | None, typer.Option(help="Calendar years, as in 2005, 2002-2015 or 2003,2007. Default: all.")]
+Years = Annotated[
+    str | None,
+    typer.Option(help="Calendar years, as in 2005, 2002-2015 or 2003,2007. Default: all."),
+]
 Lake = Annotated[
     list[str] | None, typer.Option("--lake", help="A lake's name or id. May be repeated.")
 ]

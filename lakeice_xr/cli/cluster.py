@@ -64,6 +64,6 @@ def check(
             faults += not ok
     if faults:
         raise LakeIceError(
-            "The cluster is not ready. Workers need the driver's Python environment "
-            "(cluster.prologue), and the inputs and the output under the same paths."
+            "The cluster is not ready. Check the paths above. Workers need the driver's Python "
+            "environment (cluster.prologue), and the inputs and the output under the same paths."
         )

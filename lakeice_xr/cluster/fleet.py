@@ -116,20 +116,20 @@ class Fleet:
         now = self.clock()
         if census.restarts > self._restarts:
             self._restarts = census.restarts
-            where = f"The logs in {self.log_dir} say why."
-            self._mention("restarted", f"A worker died, and was started again. {where}")
+            why = f"If you did not plan that, the logs in {self.log_dir} say why."
+            self._mention("restarted", f"A worker ended, and was started again. {why}")
         for name, job in list(self.jobs.items()):
             hosts = census.hosts.get(name, ())
             if hosts and len(hosts) >= len(job.hosts):
                 job.hosts, job.complete_at = hosts, now
             elif now - job.complete_at > LOST_S and job.state.phase == "running":
+                some = f"{len(job.hosts) - len(hosts)} of its {len(job.hosts)}" if hosts else "its"
+                lost = f"Job {job.id} has lost {some} workers, on the node at {job.hosts[0]}."
                 if name in census.working and not self.retire(name):
+                    self._mention("lost", f"{lost} The others hold results, so it goes on for now.")
+                    job.complete_at = now
                     continue
-                lost = f"{len(job.hosts) - len(hosts)} of the {counted(len(job.hosts), 'worker')}"
-                self.say(
-                    f"Lost {lost} of job {job.id}, on {job.hosts[0]}. The node may be down or cut "
-                    "off. The job is being replaced."
-                )
+                self.say(f"{lost} The node may be down or cut off. The job is being replaced.")
                 self._drop(name)
                 self._next_submission = -math.inf
 
@@ -159,6 +159,8 @@ class Fleet:
             elif state.phase != "queued" and now - job.since > SILENCE_S:
                 state = State("ended", f"{state.words}, but no worker for {SILENCE_S} s")
             job.state = state
+            if state.phase == "queued":  # if it was put back in the queue, it starts afresh
+                job.hosts, job.complete_at = (), math.inf
             if state.phase == "ended":
                 self._handle_ended_job(name, census)
         queued = [job for job in self.jobs.values() if job.state.phase == "queued"]

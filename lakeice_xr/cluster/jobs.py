@@ -48,6 +48,10 @@ def _credential_files(credentials: dict[str, str], parent: Path) -> Iterator[Pat
         yield folder
 
 
+def _host(address: str) -> str:
+    return urlsplit(address if "//" in address else f"//{address}").hostname or "0.0.0.0"
+
+
 def _job_name(worker_name: object) -> str:
     return str(worker_name).partition("-")[0]
 
@@ -60,10 +64,7 @@ class _Supervisor(threading.Thread):
         self.hub, self.template, self.credentials = hub, template, credentials
         self.scheduler = hub.cluster.scheduler
         self.address = self.scheduler.contact_address or self.scheduler.address
-        listening_on, announced = (
-            urlsplit(self.scheduler.listen_address).hostname or "",
-            urlsplit(self.address).hostname or "",
-        )
+        listening_on, announced = map(_host, (self.scheduler.listen_address, self.address))
         pinned = self.scheduler.contact_address
         self.hosts = [announced] if pinned else hosts_of_driver(listening_on, announced)
         self.batch = BatchSystem(template.kind, self._job("job"))
@@ -95,7 +96,7 @@ class _Supervisor(threading.Thread):
             wanted = min(wanted, math.ceil(ready / self.template.processes))
         arrivals, hosts = self.hub.arrivals, defaultdict(list)
         for address, name in (arrivals.retired | {w.address: w.name for w in workers}).items():
-            hosts[_job_name(name)].append(urlsplit(address).hostname or address)
+            hosts[_job_name(name)].append(_host(address))
         return Census(
             joined=set(map(_job_name, arrivals.names)),
             working={_job_name(worker.name) for worker in workers},

@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import os
 import queue
+import re
 import socket
 import ssl
 import sys
 import threading
 from contextlib import suppress
 from itertools import pairwise
-from urllib.parse import urlsplit
+
+from lakeice_xr.cluster.logs import OUR_ERROR
 
 #: For one attempt at one address, and for all attempts together.
 ATTEMPT_S, PATIENCE_S = 5.0, 15.0
@@ -79,7 +81,7 @@ def _tls_of(flags: list[str]) -> ssl.SSLContext | None:
         context.load_cert_chain(given["--tls-cert"], given["--tls-key"])
     except OSError as error:
         sys.exit(
-            f"Error: {socket.gethostname()} cannot read this run's key {given['--tls-key']} "
+            f"{OUR_ERROR}{socket.gethostname()} cannot read this run's key {given['--tls-key']} "
             f"({error.strerror}). Set cluster.shared_temp_directory to a folder that compute nodes "
             "see."
         )
@@ -87,21 +89,24 @@ def _tls_of(flags: list[str]) -> ssl.SSLContext | None:
 
 
 def main() -> None:
-    hosts, _, module, address, *flags = sys.argv[1:]
-    url = urlsplit(address)
-    if url.scheme in ("tcp", "tls") and url.port:
+    hosts, *words = sys.argv[1:]
+    for place, word in enumerate(words):
+        if (address := re.fullmatch(r"(tcp|tls)://.+:(\d+)", word)) is None:
+            continue
+        scheme, port = address.groups()
         try:
-            host = first_to_answer(hosts.split(","), url.port, _tls_of(flags))
+            host = first_to_answer(hosts.split(","), int(port), _tls_of(words))
         except ConnectionError as tried:
             sys.exit(
-                f"Error: {socket.gethostname()} cannot reach the driver on port {url.port}. It "
+                f"{OUR_ERROR}{socket.gethostname()} cannot reach the driver on port {port}. It "
                 f"tried {tried}. Set cluster.interface to a network that the login node and the "
                 "compute nodes share, as `ip addr` names it. If a firewall lies between them, see "
                 "the other ways to run in docs/hpc.md."
             )
-        address = f"{url.scheme}://{f'[{host}]' if ':' in host else host}:{url.port}"
+        words[place] = f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}"
+        break
     python_flags = sys.orig_argv[1 : -len(sys.argv) - 1]
-    os.execv(sys.executable, [sys.executable, *python_flags, "-m", module, address, *flags])
+    os.execv(sys.executable, [sys.executable, *python_flags, *words])
 
 
 if __name__ == "__main__":

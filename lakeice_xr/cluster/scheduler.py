@@ -40,7 +40,8 @@ class Arrivals(SchedulerPlugin):
         self.names.append(self._name_at[worker])
 
     def log_event(self, topic: str, msg: Any) -> None:
-        if topic in self._name_at and isinstance(msg, dict) and msg.get("action") == "retired":
+        retires = isinstance(msg, dict) and msg.get("action") in ("retired", "could-not-retire")
+        if retires and topic in self._name_at:
             self.retired[topic] = self._name_at[topic]
 
 

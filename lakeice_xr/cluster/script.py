@@ -17,6 +17,7 @@ from dask.utils import parse_bytes
 from lakeice_xr.cluster.worker import LOOPBACK, WORKER_ENVIRONMENT
 from lakeice_xr.errors import UsageError
 from lakeice_xr.settings.cluster import ClusterSettings, job_class
+from lakeice_xr.text import require_utf8
 
 if TYPE_CHECKING:
     from dask_jobqueue.core import Job
@@ -72,6 +73,7 @@ class JobTemplate:
         try:
             self.log_dir = _expanded(self._get("log_directory") or log_dir)
             self.shared_dir = _expanded(self._get("shared_temp_directory") or self.log_dir)
+            require_utf8(self.log_dir)
             self.scheduler_options = self._scheduler_options()
             self._options = self._job_options()
             self.processes: int = self._options["processes"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import getpass
+import netrc
 import os
 import re
 import sys
@@ -52,8 +53,25 @@ def find_login(host: str) -> Login:
 
 
 def _netrc_entry(path: Path, host: str) -> tuple[str, str] | None:
-    """Read only the host's own entry. Python's parser gives up on a fault in any other."""
-    text = re.sub(r"(?m)^\s*#.*$", "", path.read_text("utf-8-sig", "replace"))
+    """Return the host's own entry, and never `default`."""
+    try:
+        entry = netrc.netrc(path).hosts.get(host)
+    except (netrc.NetrcParseError, UnicodeError):
+        entry = _despite_faults(path, host)
+    if entry is None:
+        return None
+    user, _, password = entry
+    if not (user and password):
+        raise LakeIceError(
+            f"The entry for {host} in {path} lacks its login or its password. Write it as "
+            f"`machine {host} login NAME password PASSWORD`."
+        )
+    return user, password
+
+
+def _despite_faults(path: Path, host: str) -> tuple[str, str, str] | None:
+    """Find an entry in a file that Python's parser gives up on, for a fault in another entry."""
+    text = re.sub(r"(?m)(?<!password)(^|\s)#.*$", "", path.read_text("utf-8-sig", "replace"))
     field = r"""\s+(login|user|password|account)\s+(?:"((?:\\.|[^"\\\n])*)"|(\S+))"""
     if not (own := re.search(rf"(?<!\S)machine\s+{re.escape(host)}(?!\S)((?:{field})*)", text)):
         return None
@@ -61,10 +79,4 @@ def _netrc_entry(path: Path, host: str) -> tuple[str, str] | None:
         key: re.sub(r"\\(.)", r"\1", quoted or plain)
         for key, quoted, plain in re.findall(field, own[1])
     }
-    user, password = values.get("login") or values.get("user"), values.get("password")
-    if not (user and password):
-        raise LakeIceError(
-            f"The entry for {host} in {path} lacks its login or its password. Write it as "
-            f"`machine {host} login NAME password PASSWORD`."
-        )
-    return user, password
+    return values.get("login") or values.get("user", ""), "", values.get("password", "")

@@ -18,6 +18,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from lakeice_xr.errors import UsageError
+from lakeice_xr.text import require_utf8
 
 # GDAL then reads a GeoPackage without a lock, which many NFS mounts would refuse.
 pyogrio.set_gdal_config_options({"SQLITE_USE_OGR_VFS": True})
@@ -47,6 +48,7 @@ class Layer(NamedTuple):
 @contextmanager
 def open_layer(path: Path, wanted: str | None) -> Iterator[Layer]:
     """Yield the wanted layer, or the only one of polygons. The user's files are only read."""
+    require_utf8(path.absolute())
     with tempfile.TemporaryDirectory(prefix="lakeice-mask-") as scratch:
         layers = {}
         for label, found in _datasets(_reach(path, Path(scratch)), Path(scratch), ""):

@@ -28,6 +28,7 @@ from lakeice_xr.grid import GRID
 from lakeice_xr.mask.identify import mask_from_pixels
 from lakeice_xr.mask.model import MIN_WATER_PERCENT, Mask
 from lakeice_xr.mask.surroundings import ocean_around, water_around
+from lakeice_xr.text import require_utf8
 
 _TAG = "LAKEICE_MASK"
 _VERSION = 1
@@ -89,6 +90,7 @@ def is_built_mask(path: Path) -> bool:
 
 def open_raster(path: Path) -> DatasetReader:
     """Open a raster whose georeferencing the caller will check."""
+    require_utf8(path)
     require_proj_data()
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         return rasterio.open(path)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from lakeice_xr.readers import excerpt
@@ -61,10 +61,14 @@ def _find(group: h5py.Group, name: str) -> h5py.Dataset | None:
     import h5py
 
     for spelling in (name, re.sub(r"\W", "_", name)):
-        with suppress(KeyError):  # `group.get` takes twice as long
+        try:  # `group.get` takes twice as long
             found = h5py.h5o.open(group.id, spelling.encode())
-            if isinstance(found, h5py.h5d.DatasetID):
-                return h5py.Dataset(found, readonly=True)
+        except KeyError as error:
+            if "errno" in str(error):  # the disk failed, so the array may well be there
+                raise
+            continue
+        if isinstance(found, h5py.h5d.DatasetID):
+            return h5py.Dataset(found, readonly=True)
     return None
 
 

@@ -84,10 +84,6 @@ def guarded(path: str, kind: str, *magic: bytes) -> Iterator[str]:
         if isinstance(error, OSError) and (error.errno or 0) > 0 and error.errno not in _ON_DATA:
             error.filename = error.filename or path
             raise
-        # The libraries report a failed disk in the same words as a damaged file.
-        with Path(path).open("rb") as file:
-            while file.read(_BLOCK):
-                pass
         detail = getattr(error, "strerror", None) or str(error) or type(error).__name__
         detail = detail.replace(UNCHECKED_NETCDF_FAULT, "the NetCDF library cannot read it")
         cause = f"the file is cut short or damaged ({' '.join(detail.split())[:160]}). {AGAIN}"

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 
+from lakeice_xr.errors import EmptyGranuleError, GranuleError
+from lakeice_xr.files import file_digest
 from lakeice_xr.readers.base import Granule, Selection, Swath, wants
 from lakeice_xr.readers.names import parse_name
 from lakeice_xr.readers.products import PRODUCTS
@@ -18,7 +21,17 @@ def read(granule: Granule, selection: Selection) -> Swath:
     letter = name.letter if name else "B"
     if not wants(selection.overpass, letter, granule.sensor):
         return Swath.empty()
-    return PRODUCTS[granule.format].read(granule, selection, letter)
+    read_once = partial(PRODUCTS[granule.format].read, granule, selection, letter)
+    try:
+        return read_once()
+    except EmptyGranuleError:
+        raise
+    except GranuleError:
+        # The libraries report a failing disk as a damaged file. Reading it through raises the
+        # system's own error, and a second try shows whether the fault has passed.
+        if Path(granule.path).is_file():
+            file_digest(Path(granule.path))
+        return read_once()
 
 
 def is_simulated(granule: Granule) -> bool:

@@ -17,7 +17,7 @@ from pydantic import BaseModel, ValidationError
 from lakeice_xr.errors import UsageError
 from lakeice_xr.settings.model import Settings, describe_years, parse_years
 from lakeice_xr.settings.paths import anchor, expanded
-from lakeice_xr.text import is_utf8, legible, read_text_and_guess
+from lakeice_xr.text import is_utf8, read_text_and_guess, require_utf8
 
 Model = TypeVar("Model", bound=BaseModel)
 Tree = dict[str, Any]
@@ -71,11 +71,7 @@ def validated(model: type[Model], tree: Mapping[str, Any], where: str = "") -> M
     """Build a model without converting types, or raise a UsageError that names each fault."""
     whole = json.dumps(tree, default=_plain, ensure_ascii=False)
     for text in () if is_utf8(whole) else re.findall(r'"((?:\\.|[^"\\])*)"', whole):
-        if not is_utf8(text):
-            raise UsageError(
-                f"{where}the name {legible(text)} is not in UTF-8, so the settings cannot hold it. "
-                "Rename it, or make a link to it (`ln -s`) and give the link."
-            )
+        require_utf8(text)
     try:
         # JSON mode takes lists for tuples and text for dates and paths, but not text for numbers.
         return model.model_validate_json(json.dumps(tree, default=_plain), strict=True)

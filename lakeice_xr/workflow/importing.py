@@ -17,7 +17,7 @@ from lakeice_xr.stages.importing.archive import Archive
 from lakeice_xr.stages.phenology import Phenology
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.folder import Folder
-from lakeice_xr.text import listing
+from lakeice_xr.text import listing, require_utf8
 from lakeice_xr.workflow.arguments import PathLike, as_path
 from lakeice_xr.workflow.driver import choose_cluster
 from lakeice_xr.workflow.plan import Plan
@@ -75,6 +75,7 @@ def import_archive(
     The other arguments are those of `run`. Of the settings, only [phenology], [export] and
     [cluster] matter.
     """
+    require_utf8(Path(archive).absolute())
     started, found = time.monotonic(), Archive.find(archive)
     chosen = sorted(found.years.keys() & set(found.years if years is None else parse_years(years)))
     if not chosen:

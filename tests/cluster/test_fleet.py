@@ -199,7 +199,18 @@ def test_a_job_that_has_lost_workers_is_named_and_replaced(tmp_path, left):
     assert site.active == ["job1"]
     site.wait(10)
     assert site.active == ["job2"]
-    assert f"Lost {4 - left} of the 4 workers of job job1, on 10.0.0.2" in site.said[1]
+    some = "1 of its 4" if left else "its"
+    assert site.said[1].startswith(f"Job job1 has lost {some} workers, on the node at 10.0.0.2.")
+
+
+def test_a_job_that_was_put_back_in_the_queue_has_time_to_start_again(tmp_path):
+    site = Site(tmp_path, 1)
+    site.wait(1), site.start("job1")
+    site.hosts["job1"] = ["10.0.0.2"]
+    site.wait(5), site.end("job1", QUEUED), site.hosts.clear(), site.wait(2 * LOST_S)
+    site.listed["job1"] = RUNNING
+    site.wait(2 * LOST_S)
+    assert site.active == ["job1"]
 
 
 def test_a_worker_that_comes_back_costs_no_job(tmp_path):
@@ -210,7 +221,7 @@ def test_a_worker_that_comes_back_costs_no_job(tmp_path):
         site.wait(LOST_S - 5)
     site.restarts = 1
     site.wait(2 * LOST_S)
-    assert site.active == ["job1"] and site.said[1].startswith("A worker died, and was started")
+    assert site.active == ["job1"] and site.said[1].startswith("A worker ended, and was started")
 
 
 @pytest.mark.parametrize(
@@ -226,6 +237,9 @@ def test_a_worker_that_comes_back_costs_no_job(tmp_path):
             "says:\n    /bin/python: No module",
         ),
         ("x: line 9: /env/python: No such file or directory\n\n", "says:\n    x: line 9"),
+        ("Error: harmless\nValueError: no 'ib7'\n", "says:\n    ValueError: no 'ib7'"),
+        ("module: command not found\npython: Permission denied\n", "says:\n    python: Perm"),
+        ("OSError: x\nlakeice: node1 cannot reach it\n", "says:\n    node1 cannot reach it"),
         ("one\ntwo\n", "ends:\n    one\n    two"),
     ],
 )

@@ -97,7 +97,7 @@ def test_a_node_that_is_cut_off_is_named_and_replaced(site):
     assert status == 0, said
     first, second = re.search(r"from (\w+) to (\w+)", said).groups()
     assert first != second
-    assert re.search(rf"Lost 1 of the 1 worker of job \d+, on {INSIDE[first]}", said), said
+    assert re.search(f"has lost its workers, on the node at {INSIDE[first]}", said), said
 
 
 def test_the_first_address_is_preferred_among_those_that_answer(monkeypatch):
@@ -108,3 +108,15 @@ def test_the_first_address_is_preferred_among_those_that_answer(monkeypatch):
             assert joining.first_to_answer(["127.0.0.3", "127.0.0.2"], port, None) == "127.0.0.3"
         monkeypatch.setattr(joining, "PREFERENCE_S", 0.01)
         assert joining.first_to_answer(["127.0.0.3", "127.0.0.2"], port, None) == "127.0.0.2"
+
+
+@pytest.mark.parametrize("command", ["distributed.cli.dask_worker", "dask worker"])
+def test_any_worker_command_gets_the_address_that_answers(monkeypatch, command):
+    words = ["-m", *command.split(), "tcp://10.0.0.1:86", "--nthreads", "1"]
+    monkeypatch.setattr(sys, "argv", ["joining.py", "10.0.0.1,10.0.0.2", *words])
+    monkeypatch.setattr(sys, "orig_argv", ["python", "-u", "-m", "joining", *sys.argv[1:]])
+    monkeypatch.setattr(joining, "first_to_answer", lambda hosts, port, tls: hosts[1])
+    started = []
+    monkeypatch.setattr("os.execv", lambda python, line: started.append(" ".join(line[1:])))
+    joining.main()
+    assert started == [f"-u -m {command} tcp://10.0.0.2:86 --nthreads 1"]

@@ -272,6 +272,7 @@ def test_login_with_a_password(archive, data, job, tmp_path, monkeypatch, source
     [
         "default login anonymous password someone@example.org\n",
         "machine 127.0.0.1 login a password b\nmachine localhost.example.org login c password d\n",
+        "machine old login a password b # machine localhost login old password old\n",
         "machine old port 21 login only\nmacdef init\ncd pub\n\n# machine localhost login e\n",
     ],
 )
@@ -284,9 +285,8 @@ def test_entries_for_other_hosts_do_no_harm(archive, data, job, tmp_path, monkey
     monkeypatch.delenv("EARTHDATA_TOKEN")
     with pytest.raises(LakeIceError, match="Found no Earthdata login"):
         job.run()
-    netrc.write_text(
-        f'{others}machine localhost\r\n  login {USER}\r\n  password "{PASSWORD}"\n{others}'
-    )
+    own = f'machine localhost # NASA\r\n  login {USER} # me\r\n  password "{PASSWORD}"\n'
+    netrc.write_text(others + own + others)
     assert job.run() == [path] and f"Using the Earthdata login from {netrc}." in job.said
 
 
