@@ -1,4 +1,4 @@
-"""Print the table of docs/performance.md. It needs Linux, two idle cores and 30 GB of disk."""
+"""Print the table of docs/performance.md. It needs Linux, two idle cores and 45 GB of disk."""
 
 import argparse
 import os

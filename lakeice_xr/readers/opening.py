@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from lakeice_xr.errors import EmptyGranuleError, GranuleError
+from lakeice_xr.files import file_digest
 from lakeice_xr.text import is_utf8
 
 #: The HDF4, HDF5 and NetCDF libraries are not thread-safe.
@@ -77,6 +78,7 @@ def guarded(path: str, kind: str, *magic: bytes) -> Iterator[str]:
     except Vacant as error:
         raise EmptyGranuleError(path, str(error)) from None
     except Unusable as error:
+        _check_disk(path)
         raise GranuleError(path, str(error)) from None
     except (MemoryError, ImportError):
         raise
@@ -84,10 +86,17 @@ def guarded(path: str, kind: str, *magic: bytes) -> Iterator[str]:
         if isinstance(error, OSError) and (error.errno or 0) > 0 and error.errno not in _ON_DATA:
             error.filename = error.filename or path
             raise
+        _check_disk(path)
         detail = getattr(error, "strerror", None) or str(error) or type(error).__name__
         detail = detail.replace(UNCHECKED_NETCDF_FAULT, "the NetCDF library cannot read it")
         cause = f"the file is cut short or damaged ({' '.join(detail.split())[:160]}). {AGAIN}"
         raise GranuleError(path, cause) from error
+
+
+def _check_disk(path: str) -> None:
+    """Read a file through, since the libraries report a failing disk as they do a damaged file."""
+    if Path(path).is_file() or not Path(path).exists():  # a pipe would never end
+        file_digest(Path(path))
 
 
 def _head(path: str) -> bytes:

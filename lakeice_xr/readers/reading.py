@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 from lakeice_xr.errors import EmptyGranuleError, GranuleError
-from lakeice_xr.files import file_digest
 from lakeice_xr.readers.base import Granule, Selection, Swath, wants
 from lakeice_xr.readers.names import parse_name
 from lakeice_xr.readers.products import PRODUCTS
@@ -26,11 +25,7 @@ def read(granule: Granule, selection: Selection) -> Swath:
         return read_once()
     except EmptyGranuleError:
         raise
-    except GranuleError:
-        # The libraries report a failing disk as a damaged file. Reading it through raises the
-        # system's own error, and a second try shows whether the fault has passed.
-        if Path(granule.path).is_file():
-            file_digest(Path(granule.path))
+    except GranuleError:  # a disk's fault that has passed looks like damage, but only once
         return read_once()
 
 
