@@ -4,10 +4,15 @@ BIN := .venv/bin
 # The tests start many processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-system lint lab bench lowest
+.PHONY: demo docs test test-system lint lab bench lowest
 
 demo: .venv/with-core
 	$(BIN)/lakeice demo demo
+
+# Any warning, such as one of a broken link, fails the build.
+docs: .venv/with-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html in a browser."
 
 test: .venv/with-test
 	$(BIN)/pytest -n 2 --dist worksteal -m "not system"

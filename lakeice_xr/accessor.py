@@ -35,7 +35,13 @@ class MapAccessor:
     def plot_map(
         self, date: Any = None, lake: Lake | None = None, *, ax: Axes | None = None, **look: Any
     ) -> Axes:
-        """Map its values on the lakes, with north up. The arguments are as for a Dataset."""
+        """Map its values on the lakes, with north up. The arguments are as for a Dataset.
+
+        Examples
+        --------
+        >>> lake = li.open_record("demo", "Great Bear")
+        >>> ax = lake.tb_lake.mean("time").lakeice.plot_map(label="Mean Tb (K)")
+        """
         name = str(self._array.name or "value")
         dataset = self._array.drop_vars(name, errors="ignore").to_dataset(name=name)
         return LakeIceAccessor(dataset).plot_map(date, lake, variable=name, ax=ax, **look)
@@ -59,6 +65,12 @@ class LakeIceAccessor:
         """Return the lake pixel nearest to a position, lazily; an error beyond `max_km`.
 
         The coordinates ``lat``, ``lon``, ``lake_name`` and ``water_percent`` say which it is.
+
+        Examples
+        --------
+        >>> pixel = li.open_record("demo").lakeice.at(lat=66.0, lon=-120.6)
+        >>> pixel.lake_name.item()
+        'Great Bear Lake'
         """
         selection = self._selection
         return cut_pixel(selection, selection.cell(lat, lon, max_km))
@@ -67,6 +79,12 @@ class LakeIceAccessor:
         """Return the box around a lake, lazily.
 
         Other lakes in the box are blanked: their state is 3 (not retrieved), and all else NaN.
+
+        Examples
+        --------
+        >>> bear = li.open_cube("demo").lakeice.lake("Great Bear")
+        >>> bear.sizes["x"] < 100
+        True
         """
         return cut_lake(self._selection, name)
 
@@ -76,11 +94,22 @@ class LakeIceAccessor:
         It is (time) for one lake, and (time, lake_id) for a list of lakes or for a selection that
         holds several. The rules and settings are those of the phenology tables. It follows
         whichever of ``ice`` and ``ice_state`` you have changed.
+
+        Examples
+        --------
+        >>> cover = li.open_record("demo").lakeice.ice_fraction("Great Bear")
+        >>> round(cover.sel(time="2004-03-01").item(), 1)
+        1.0
         """
         return self.ice_cover(lake)["ice_fraction"]
 
     def ice_cover(self, lake: Lake | Sequence[Lake] | None = None) -> xr.Dataset:
-        """Return `ice_fraction` with its band, ``ice_fraction_low`` and ``ice_fraction_high``."""
+        """Return `ice_fraction` with its band, ``ice_fraction_low`` and ``ice_fraction_high``.
+
+        Examples
+        --------
+        >>> table = li.open_record("demo").lakeice.ice_cover("Great Bear").to_dataframe()
+        """
         from lakeice_xr.record.cover import selected_cover
 
         selection = self._selection
@@ -109,6 +138,10 @@ class LakeIceAccessor:
         ``stored_state``, unless `settings` changes some, as in ``min_jump_k=20``. Give a calendar
         `year`, by default the last of those with the most selected days, or `ice_year` for a
         whole winter, whose levels are along time.
+
+        Examples
+        --------
+        >>> steps = li.open_record("demo").lakeice.diagnose(66.0, -120.6, ice_year=2004)
         """
         selection = self._selection
         return pixel_steps(selection, selection.cell(lat, lon), year, ice_year, settings)
@@ -127,6 +160,10 @@ class LakeIceAccessor:
 
         By default it shows a winter, unless the selection lies within one calendar year. On the
         result of `diagnose` or of `li.diagnose`, it plots that result.
+
+        Examples
+        --------
+        >>> axes = li.open_record("demo").lakeice.plot_diagnosis(lat=66.0, lon=-120.6)
         """
         from lakeice_xr.viz import plots
 
@@ -155,6 +192,10 @@ class LakeIceAccessor:
 
         One that has no time, such as a mean, needs no `date`. `label` names the colour bar, and
         `cmap`, `vmin` and `vmax` are as in matplotlib.
+
+        Examples
+        --------
+        >>> ax = li.open_record("demo").lakeice.plot_map("2003-11-20", "Great Bear")
         """
         from lakeice_xr.viz import plots
         from lakeice_xr.viz.maps import Look
@@ -173,13 +214,22 @@ class LakeIceAccessor:
         """Map ``ice_on``, ``ice_off``, ``first_ice``, ``last_ice`` or ``ice_days``.
 
         The default ice year is the last of those with the most selected days.
+
+        Examples
+        --------
+        >>> ax = li.open_record("demo").lakeice.plot_dates("ice_off", 2004, "Great Bear")
         """
         from lakeice_xr.viz import plots
 
         return plots.plot_dates(self._selection, variable, ice_year, lake, ax)
 
     def plot_ice_fraction(self, lake: Lake | None = None, *, ax: Axes | None = None) -> Axes:
-        """Plot a lake's ice cover, with a row for each ice year and a column for each day."""
+        """Plot a lake's ice cover, with a row for each ice year and a column for each day.
+
+        Examples
+        --------
+        >>> ax = li.open_record("demo").lakeice.plot_ice_fraction("Great Bear")
+        """
         from lakeice_xr.viz import plots
 
         return plots.plot_ice_fraction(self._selection, lake, ax)
@@ -187,7 +237,14 @@ class LakeIceAccessor:
     def plot_trend(
         self, lake: Lake | None = None, variable: str = "ice_cover_days", *, ax: Axes | None = None
     ) -> Axes:
-        """Plot a variable of trends.csv by ice year, with Sen's slope and its 95 % interval."""
+        """Plot a variable of trends.csv by ice year, with Sen's slope and its 95 % interval.
+
+        Examples
+        --------
+        The demo has only one winter, so its plot says that there is no trend.
+
+        >>> ax = li.open_record("demo").lakeice.plot_trend("Great Bear", "ice_days")
+        """
         from lakeice_xr.viz import plots
 
         return plots.plot_trend(self._selection, lake, variable, ax)
@@ -200,7 +257,13 @@ class LakeIceAccessor:
         step_days: int = 3,
         variable: str | None = None,
     ) -> FuncAnimation:
-        """Return an ice year's maps as an animation, which plays in a notebook or can be saved."""
+        """Return an ice year's maps as an animation, which plays in a notebook or can be saved.
+
+        Examples
+        --------
+        >>> film = li.open_record("demo").lakeice.animate("Great Bear", step_days=90)
+        >>> film.save("winter.gif", writer="pillow")
+        """
         from lakeice_xr.viz import plots
 
         return plots.animate(self._selection, lake, ice_year, step_days, variable)

@@ -2,7 +2,16 @@
 
 
 class LakeIceError(Exception):
-    """A failure that the command line reports without a traceback (exit status 1)."""
+    """A failure whose message is for the user. A command prints it, and exits with status 1.
+
+    Examples
+    --------
+    >>> try:
+    ...     li.open_record("nowhere")
+    ... except li.LakeIceError as error:
+    ...     print(error)
+    nowhere is not an output folder of lakeice: ...
+    """
 
 
 class UsageError(LakeIceError, ValueError):

@@ -1,10 +1,12 @@
-"""The manual: its links lead somewhere, and its commands and examples work.
+"""The manual and the docstrings: links lead somewhere, and commands and examples work.
 
 A page's `sh` and `python` blocks are run in order, in one folder. Of the commands, only those of
 `lakeice` are run. Those in other blocks and in the text need something that only the reader has,
 such as Slurm, so they are only held against the real options.
 """
 
+import doctest
+import inspect
 import os
 import re
 import shlex
@@ -19,10 +21,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
+import xarray as xr
 from markdown_it import MarkdownIt
 from matplotlib import pyplot
 
 import lakeice_xr as li
+from lakeice_xr.accessor import LakeIceAccessor, MapAccessor
 from lakeice_xr.cli.app import app
 from lakeice_xr.mask import load_mask, select_pixels
 from lakeice_xr.settings import load_settings
@@ -32,7 +36,7 @@ from tests.validation import ims_archive
 from tests.workflow import scene
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/**/*.md")) - {ROOT / "docs/index.md"})]
 
 
 def tokens(page, *kinds):
@@ -172,13 +176,18 @@ def ims(tmp_path, monkeypatch):
         yield server
 
 
-@each([page for page in PAGES if any(examples(page))])
-def test_examples_run(page, request, client, cli, tmp_path, monkeypatch):
+@pytest.fixture
+def reader(request, client, tmp_path, monkeypatch):
     (home := tmp_path / "home").mkdir()
     monkeypatch.chdir(home)
+    yield Reader(request)
+    pyplot.close("all")
+
+
+@each([page for page in PAGES if any(examples(page))])
+def test_examples_run(page, reader, cli, monkeypatch):
     monkeypatch.setattr(li, "start_cluster", create_autospec(li.start_cluster))  # `client` serves
-    request.addfinalizer(lambda: pyplot.close("all"))
-    reader, names = Reader(request), {}
+    names = {}
     for example in examples(page):
         reader.provide(example)
         if isinstance(example, str):
@@ -189,3 +198,26 @@ def test_examples_run(page, request, client, cli, tmp_path, monkeypatch):
     for named in tokens(page, "code_inline"):
         made = re.fullmatch(r"(demo|bear)/[\w/.]+", named.content)
         assert not made or Path(named.content).exists()
+
+
+PUBLIC = [getattr(li, name) for name in li.__all__ if name != "__version__"] + [
+    method
+    for accessor in (LakeIceAccessor, MapAccessor)
+    for name, method in vars(accessor).items()
+    if not name.startswith("_")
+]
+
+
+@pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__qualname__)
+def test_each_public_name_has_an_example_that_gives_what_it_shows(public, reader):
+    names = {"li": li, "np": np, "pd": pd, "xr": xr}
+    test = doctest.DocTestParser().get_doctest(inspect.getdoc(public), names, "example", None, 0)
+    code = "".join(example.source for example in test.examples)
+    assert re.search(rf"\.{public.__name__}\b", code) and "+SKIP" not in code
+    reader.provide(code)
+    assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(r"^\.\. auto\w+:: (\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert set(li.__all__) - set(listed) == {"__version__"}

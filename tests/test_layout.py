@@ -1,4 +1,4 @@
-"""Imports go one way, and the public names are what the docs promise."""
+"""Imports go one way."""
 
 import ast
 from functools import cache
@@ -88,9 +88,3 @@ def test_kernels_need_only_numpy_and_numba():
         "typing",
     }
     assert used - standard == {"lakeice_xr", "llvmlite", "numba", "numpy"}
-
-
-def test_every_public_name_is_documented():
-    manual = (PACKAGE.parent / "docs/python.md").read_text("utf-8")
-    assert all(getattr(li, name) for name in li.__all__)
-    assert not [name for name in li.__all__ if f"li.{name}" not in manual]

@@ -205,8 +205,8 @@ class Fleet:
             hopeless = not starting or self.clock() - self._failures[0][0] > GRACE_S
         if hopeless:
             raise LakeIceError(
-                f"{counted(len(self._failures), 'job')} gave no worker. Job {last.id}, says "
-                f"{self.batch.kind}: {last.state.words}.\n{self._log_of(last)}\n"
+                f"{counted(len(self._failures), 'job')} gave no worker. The state of job "
+                f"{last.id} is: {last.state.words}.\n{self._log_of(last)}\n"
                 "Mend the [cluster] settings: `lakeice cluster script` shows the job, and "
                 "`lakeice cluster check` tries it."
             )

@@ -60,8 +60,14 @@ def start_cluster(config: str | Path | None = None, **settings: Any) -> Client:
 
     Examples
     --------
-    >>> with start_cluster(kind="slurm", queue="normal", jobs=3):  # doctest: +SKIP
-    ...     tb.mean("time").compute()
+    This starts two workers on your own machine. For a batch system, give its settings, as in
+    ``li.start_cluster("site.toml", jobs=3)``.
+
+    >>> with li.start_cluster(workers=2) as client:
+    ...     lake = li.open_record("demo", "Great Bear").chunk(time=128)
+    ...     mean_tb = lake.tb.mean("time").compute()
+    >>> mean_tb.dims
+    ('y', 'x')
     """
     loaded = load_settings(
         Path(config) if config else None, {"cluster": settings} if settings else {}

@@ -15,6 +15,7 @@ from lakeice_xr.fetch.coverage import Box, may_see
 from lakeice_xr.readers import ARCHIVE_NAMES, PRODUCTS, Pass, parse_name
 from lakeice_xr.readers.base import MARGIN, Name
 from lakeice_xr.readers.products import ALL
+from lakeice_xr.text import counted
 
 #: Few enough days for one page of the catalogue, and for its bulky records to fit in memory.
 DAYS_PER_SEARCH = 30
@@ -84,8 +85,9 @@ def describe(product: str, remotes: list[Remote], unusable: int) -> list[str]:
     days = sorted({remote.day for remote in remotes})
     versions = sorted({remote.version for remote in remotes})
     lines = [
-        f"{ARCHIVE_NAMES[product]}, version {' and '.join(versions)}: {len(remotes)} granules on "
-        f"{len(days)} days from {days[0]} to {days[-1]}."
+        f"{ARCHIVE_NAMES[product]}, version {' and '.join(versions)}: "
+        f"{counted(len(remotes), 'granule')} on {counted(len(days), 'day')} from {days[0]} to "
+        f"{days[-1]}."
     ]
     if len(versions) > 1:
         lines.append("Versions differ in calibration. To keep to one, give --version.")

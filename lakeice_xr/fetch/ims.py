@@ -24,6 +24,7 @@ from lakeice_xr.readers.ims.grids import GRIDS
 from lakeice_xr.readers.ims.maps import read_map
 from lakeice_xr.readers.ims.names import Name, check_resolution, find_maps, parse_name
 from lakeice_xr.store.locks import Locks
+from lakeice_xr.text import counted
 
 ARCHIVE = "https://noaadata.apps.nsidc.org/NOAA/G02156"
 #: The environment variable that names a mirror of the archive.
@@ -78,7 +79,7 @@ def fetch_ims(
         )
     days = (first + i * _DAY for i in range((last - first).days + 1))
     missing = [day for day in days if day not in remotes]
-    say(f"IMS at {km} km: {len(remotes)} maps from {min(remotes)} to {max(remotes)}.")
+    say(f"IMS at {km} km: {counted(len(remotes), 'map')} from {min(remotes)} to {max(remotes)}.")
     say(f"Days that the archive lacks: {len(missing)}{_list_days(missing)}.")
     with ExitStack() as stack:
         if not dry_run:
@@ -100,7 +101,7 @@ def fetch_ims(
         with Pool(top / http.PARTIAL, _session) as pool:
             transfers = {remote.place: partial(_download, base, remote, top) for remote in needed}
             pool.download_all(transfers, "maps", say)
-    say(f"Downloaded and checked {len(needed)} maps in {top}.")
+    say(f"Downloaded and checked {counted(len(needed), 'map')} in {top}.")
     return [top / remote.place for remote in needed]
 
 

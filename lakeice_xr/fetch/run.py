@@ -28,6 +28,7 @@ from lakeice_xr.fetch.transfer import (
 )
 from lakeice_xr.settings import Settings, expanded
 from lakeice_xr.store.locks import Locks
+from lakeice_xr.text import counted
 
 
 def fetch(
@@ -89,7 +90,7 @@ def fetch(
             )
         with Pool(folder / PARTIAL, earthdata.sessions(say)) as pool:
             pool.download_all({r.file: _transfer(r, folder) for r in needed}, "granules", say)
-    say(f"Downloaded and checked {len(needed)} granules in {folder}.")
+    say(f"Downloaded and checked {counted(len(needed), 'granule')} in {folder}.")
     return [target_path(folder, remote) for remote in needed]
 
 

@@ -10,6 +10,7 @@ from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.mask.geotiff import is_built_mask, write_mask
 from lakeice_xr.mask.model import MIN_WATER_PERCENT, OWN_POLYGONS, Mask
 from lakeice_xr.mask.surroundings import ocean_around
+from lakeice_xr.text import counted
 
 
 def build_mask(
@@ -62,6 +63,6 @@ def build_mask(
     write_mask(mask, output, shores, raster.percent if raster else None)
     return [
         *notes,
-        f"Wrote {output}: {len(cells):,} pixels of {len(lakes):,} lakes, {len(names):,} with a "
-        f"name. Use it with --mask {output}",
+        f"Wrote {output}: {counted(len(cells), 'pixel')} of {counted(len(lakes), 'lake')}, "
+        f"{len(names):,} with a name. Use it with --mask {output}",
     ]

@@ -16,9 +16,9 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import ice_years_of
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.mask import find_lake, lake_table, nearest_pixel
+from lakeice_xr.mask.naming import lake_name
 from lakeice_xr.record.cover import ice_cover
 from lakeice_xr.record.lazy import open_ice
-from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.selection import Selection
 from lakeice_xr.record.winters import Seasons
 from lakeice_xr.science.calendar import DAY, Days

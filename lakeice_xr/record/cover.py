@@ -14,8 +14,8 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import COVER, ice_years_of, season_days
 from lakeice_xr.dates.rules import Calendar, Season
+from lakeice_xr.mask.naming import lake_name
 from lakeice_xr.record.dense import SMALL
-from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.selection import Selection, on_days
 from lakeice_xr.record.states import Ice, IceReader
 from lakeice_xr.record.winters import Winters, calendar_years

@@ -9,9 +9,10 @@ import xarray as xr
 
 from lakeice_xr import codes
 from lakeice_xr.arrays import Array
+from lakeice_xr.mask.naming import lake_name
 from lakeice_xr.record.dense import even_chunks, narrowed
 from lakeice_xr.record.extent import Extent
-from lakeice_xr.record.pixel import lake_name, pixel_coords
+from lakeice_xr.record.pixel import pixel_coords
 from lakeice_xr.record.placing import placed
 from lakeice_xr.record.selection import Lake, Selection
 

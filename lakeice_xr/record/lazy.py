@@ -15,10 +15,10 @@ import xarray as xr
 from lakeice_xr.arrays import Array
 from lakeice_xr.errors import LakeIceError, StoreError, UsageError
 from lakeice_xr.mask import find_lake, select_pixels
+from lakeice_xr.mask.naming import lake_name
 from lakeice_xr.record.dense import SMALL, Dense
 from lakeice_xr.record.description import Description
 from lakeice_xr.record.layout import lake_dataset, on_grid, tight_box, with_positions
-from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.selection import Lake
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.record import Record, Years
@@ -38,6 +38,8 @@ def open_record(
 
     Parameters
     ----------
+    output
+        The output folder.
     lake
         A name or an id, as `lakeice lakes` lists them, or several.
     bbox
@@ -53,6 +55,12 @@ def open_record(
         ``tb_lake``, ``tb_land`` and ``footprint_water`` that the folder holds. Lake pixels that
         were not chosen are blank: state 3, and NaN. Values are read when needed, and through dask
         if the cut is large.
+
+    Examples
+    --------
+    >>> lake = li.open_record("demo", "Great Bear")
+    >>> float(lake.ice.sel(time="2004-03").mean().round(2))  # the share of ice in March
+    1.0
     """
     ice = Record.open(output, "ice", years)
     cells, chosen = _choose(ice, lake, bbox)
@@ -72,6 +80,13 @@ def open_cube(output: str | os.PathLike[str], years: Years = None) -> xr.Dataset
     Returns ``tb`` (time, y, x) in kelvin, NaN where missing, and where the land was taken out
     ``tb_lake``, ``tb_land`` and ``footprint_water``. Each day's ``sensor``, and the mask's
     ``water_percent`` and ``lake_id``, are coordinates. A damaged year is a StoreError.
+
+    Examples
+    --------
+    >>> cube = li.open_cube("demo")
+    >>> cube.sizes["y"], cube.sizes["x"]
+    (3600, 3600)
+    >>> series = cube.lakeice.at(lat=66.0, lon=-120.6).tb.compute()  # select before you compute
     """
     return _whole(Record.open(output, "tb", years), output)
 
@@ -82,6 +97,13 @@ def open_ice(output: str | os.PathLike[str], years: Years = None) -> xr.Dataset:
     Returns ``ice_state`` (time, y, x) with the codes of the GeoTIFFs, by the refined method also
     ``ice_concentration`` and ``ice_probability``, and ``threshold``, ``water_reference`` and
     ``ice_reference`` (year, y, x) in kelvin. Coordinates and errors are those of `open_cube`.
+
+    Examples
+    --------
+    >>> states = li.open_ice("demo", years=2004).ice_state
+    >>> one_map = states.sel(time="2004-03-01").compute()
+    >>> one_map.shape
+    (3600, 3600)
     """
     record = Record.open(output, "ice", years)
     return _whole(record, output).assign_coords(year=list(record.stores))

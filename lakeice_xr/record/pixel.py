@@ -15,6 +15,7 @@ from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.kernels import numbers
 from lakeice_xr.mask import Mask
+from lakeice_xr.mask.naming import lake_name
 from lakeice_xr.science.calendar import Days, year_days, years_of
 from lakeice_xr.settings import RetrievalSettings, Settings, load_settings, validated
 from lakeice_xr.settings.science import CLASSIC_ONLY, REFINED_ONLY
@@ -31,10 +32,6 @@ _PLACE = {
     "water_percent": "water_percent",
     "lake_km2": "lake_km2",
 }
-
-
-def lake_name(mask: Mask, lake_id: int) -> str:
-    return mask.names.get(lake_id) or f"Lake {lake_id}"
 
 
 def pixel_coords(mask: Mask, cell: int, simulated: bool) -> dict[str, Any]:
@@ -100,14 +97,14 @@ def diagnose_pixel(folder: Folder, cell: int, year: int, changes: Mapping[str, A
     if ice and changed_tb(owner, ice):
         warnings.warn(
             f"the Tb has changed since {year} was retrieved, so the diagnosis may differ from the "
-            f"stored state: see `lakeice status {folder.path}`",
+            f"stored state: see `lakeice status {folder.quoted}`",
             stacklevel=4,
         )
     if ice and settings.method == "refined" and ice.revision not in (None, numbers.REVISION):
         warnings.warn(
             f"{year} was retrieved by revision {ice.revision} of the refined method and this "
             f"diagnosis by revision {numbers.REVISION}, so it may differ from the stored state: "
-            f"`lakeice run {folder.path}` renews the year",
+            f"`lakeice run {folder.quoted}` renews the year",
             stacklevel=4,
         )
 

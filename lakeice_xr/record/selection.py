@@ -17,11 +17,11 @@ from lakeice_xr.arrays import Array
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.grid import GRID
 from lakeice_xr.mask import Mask, find_lake, nearest_pixel
+from lakeice_xr.mask.naming import lake_name, region_name
 from lakeice_xr.record.dense import as_dask, stored_vectors
 from lakeice_xr.record.description import Description
 from lakeice_xr.record.extent import Extent
 from lakeice_xr.record.joined import days_with_maps, region_of
-from lakeice_xr.record.pixel import lake_name
 from lakeice_xr.record.released import described
 from lakeice_xr.record.vectors import gather, unscattered
 from lakeice_xr.science.calendar import Days, years_of
@@ -186,16 +186,7 @@ class Selection:
 
     def describe(self, cells: Array) -> str:
         """Return the name of the lake that the pixels are of, or how many lakes."""
-        ids = np.unique(self.lake_ids(cells))
-        if ids.size == 2:
-            return " and ".join(lake_name(self.mask, id_) for id_ in ids.tolist())
-        if ids.size > 2:
-            return (
-                "Northern Hemisphere" if cells.size == self.mask.cells.size else f"{ids.size} lakes"
-            )
-        whole = np.count_nonzero(self.mask.lake_id == ids[0])
-        part = f" ({cells.size} of {whole} pixels)" if cells.size < whole else ""
-        return lake_name(self.mask, int(ids[0])) + part
+        return region_name(self.mask, cells)
 
     def vectors(
         self, name: str, cells: Array, steps: slice = slice(None), lazy: bool = False

@@ -133,7 +133,7 @@ class Seasons:
             if ids[-1] not in self.domain.lake_id:
                 raise UsageError(
                     f"the lake {lake!r} lies outside the region of {self.folder.path}. "
-                    f"`lakeice dates {self.folder.path}` shows the lakes that it holds."
+                    f"`lakeice dates {self.folder.quoted}` shows the lakes that it holds."
                 )
         if not ids:
             raise UsageError("the list of lakes is empty: name one, or give None for all")

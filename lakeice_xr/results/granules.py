@@ -48,8 +48,8 @@ def _behind(folder: Folder, ice: YearStore) -> list[tuple[str, str, str, str, in
     if window.fingerprints() != ice.recipe["tb"]:
         raise LakeIceError(
             f"The Tb from which the ice of {ice.year} was made has since changed or been deleted, "
-            f"so its granules cannot be listed. `lakeice status {folder.path}` shows how to bring "
-            "it up to date, and --years chooses other years."
+            f"so its granules cannot be listed. `lakeice status {folder.quoted}` shows how to "
+            "bring it up to date, and --years chooses other years."
         )
     rows = []
     for store in window.stores.values():

@@ -23,6 +23,7 @@ from lakeice_xr.stages.phenology.tasks import files_verdict
 from lakeice_xr.stages.phenology.year_result import YearResult, analyse, results_of
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.record import Record
+from lakeice_xr.text import counted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,6 +39,18 @@ def phenology(output: str | os.PathLike[str] | xr.Dataset) -> Phenology:
 
     A Dataset needs ``ice`` or ``ice_state``. It is dated with the settings that it carries, and
     nothing is written.
+
+    Returns
+    -------
+    Phenology
+        Its ``lakes`` and ``trends`` are tables, and its ``pixels`` has the maps of dates.
+
+    Examples
+    --------
+    >>> found = li.phenology("demo")
+    >>> bear = found.lakes.query("lake_name == 'Great Bear Lake' and ice_year == 2004")
+    >>> bear["freeze_onset"].dt.month_name().item()
+    'November'
     """
     from lakeice_xr.record.cover import SelectedWinters
     from lakeice_xr.record.description import Description
@@ -74,7 +87,7 @@ class Phenology:
         simulated = " (simulated)" if self._winters.simulated else ""
         span = " to ".join(dict.fromkeys(map(winter_name, (years[0], years[-1]))))
         return (
-            f"<Phenology{simulated} of {lakes:,} lakes, winters {span}: "
+            f"<Phenology{simulated} of {counted(lakes, 'lake')}, winters {span}: "
             ".pixels, .lakes, .trends, .ice_cover(lake)>"
         )
 

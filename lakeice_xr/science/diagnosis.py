@@ -35,14 +35,29 @@ def diagnose(
     footprint_water: PerPixel = None,
     tb_lake: PerPixel = None,
 ) -> xr.Dataset:
-    """Redo one series for one year, and keep every step. The arguments are those of `retrieve`.
+    """Retrieve one series for one calendar year, and keep every step, to see why it was called ice.
 
-    Along the year and its margins: ``tb``, ``running_mean`` [K], ``t`` and ``change_point``
-    (+1 rising, -1 falling). ``ice_state`` is NaN in the margins. Scalars: ``threshold``,
-    ``water_reference``, ``ice_reference`` [K] and ``critical_t``.
+    The other arguments are those of `retrieve`.
 
-    The refined method adds ``tb_land``, ``tb_lake``, ``footprint_water``, ``ice_concentration``
-    and ``ice_probability``, and its test is that of ``tb_lake``. Its threshold decides nothing.
+    Returns
+    -------
+    xarray.Dataset
+        For each day of the year and of its margins, it has ``tb``, its ``running_mean`` [K], the
+        statistic ``t``, and ``change_point``, which is 1 at a rise and -1 at a fall. ``ice_state``
+        is NaN in the margins. ``threshold``, ``water_reference``, ``ice_reference`` [K] and
+        ``critical_t`` are single numbers.
+
+        The refined method adds ``tb_land``, ``tb_lake``, ``footprint_water``, ``ice_concentration``
+        and ``ice_probability``. It tests ``tb_lake``, and its threshold decides nothing.
+
+    Examples
+    --------
+    >>> days = pd.date_range("2010-09-01", "2011-02-28", name="time")
+    >>> tb = xr.DataArray(np.where(days < "2010-12-01", 135.0, 220.0), [days])
+    >>> steps = li.diagnose(tb, 2010)
+    >>> bool(135 < steps.threshold < 220)
+    True
+    >>> axes = steps.lakeice.plot_diagnosis()
     """
     settings = settings or RetrievalSettings()
     days = dates_of(tb)

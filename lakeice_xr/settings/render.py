@@ -19,7 +19,7 @@ def to_toml(section: BaseModel, name: str = "") -> str:
         return _value(value).replace("$", "$$") if is_path(name, key) else _value(value)
 
     lines = [f"[{name}]"] if name else []
-    lines += [*_comment(type(section).__doc__), ""]
+    lines += [*_comment((type(section).__doc__ or "").partition("\n\n")[0]), ""]
     tables = []
     values = section.model_dump()
     for key, field in type(section).model_fields.items():

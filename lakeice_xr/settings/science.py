@@ -51,7 +51,7 @@ class Calibration(Section):
 
 
 class GriddingSettings(Section):
-    """Swaths to the Tb cube. Any change but to `sensors` regrids, so it needs the granules."""
+    """How the Tb is put on the grid. Any change here needs the granules, except in `sensors`."""
 
     overpass: Literal["afternoon", "morning", "ascending", "descending", "both"] = "afternoon"
     """afternoon (or evening; ascending for AMSR), morning, ascending, descending or both."""
@@ -125,7 +125,17 @@ _USUAL = numbers.DEFAULTS
 
 
 class RetrievalSettings(Section):
-    """Tb to ice states. A change here never regrids."""
+    """How the ice is found in the gridded Tb. A change here needs no granules.
+
+    The keywords are the keys of [retrieval], which `lakeice config` lists with their meanings.
+
+    Examples
+    --------
+    >>> cautious = li.RetrievalSettings(storm_days=5)
+    >>> cautious.method
+    'refined'
+    >>> ice = li.retrieve(li.open_record("demo", "Great Bear"), cautious)
+    """
 
     method: Literal["refined", "classic"] = "refined"
     """refined takes the land out and decides the days together; classic is the guide's steps."""

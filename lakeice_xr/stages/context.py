@@ -12,6 +12,7 @@ from typing import Any
 from lakeice_xr.errors import LakeIceError, StoreError, UsageError
 from lakeice_xr.mask import Mask, select_pixels
 from lakeice_xr.mask.load import GSHHG, load_mask, with_water
+from lakeice_xr.mask.naming import region_name
 from lakeice_xr.readers import PRODUCTS
 from lakeice_xr.sensors import SENSORS
 from lakeice_xr.settings import Settings, expanded, load_settings
@@ -22,6 +23,7 @@ from lakeice_xr.store.documents import Contents, Recipe
 from lakeice_xr.store.domain import Domain
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.missing import MissingTb
+from lakeice_xr.store.recipes import OTHER_PIXELS, recipe_change
 from lakeice_xr.store.year import YearStore
 
 #: The sections that shape the Tb cube, and so belong to the folder that owns it.
@@ -82,7 +84,7 @@ class Context:
                 raise UsageError(
                     f"the cache {tb_folder.path} was gridded without the land around the lakes, "
                     "which the refined method needs. Regrid it from its granules with `lakeice run "
-                    f"--output {tb_folder.path} --set retrieval.method=refined`, or use classic."
+                    f"--output {tb_folder.quoted} --set retrieval.method=refined`, or use classic."
                 )
             domain = Domain(with_water(domain.mask), domain.selected)
         return cls(folder, tb_folder, settings, previous, domain, imported, notes)
@@ -119,6 +121,25 @@ class Context:
         said = store.manifest["domain"], store.manifest["simulated"]
         return said == (self.domain.key, self.settings.input.simulated)
 
+    def other_description(self, store: YearStore) -> str:
+        """Say what has changed, where `describes` is false."""
+        simulated = self.settings.input.simulated
+        if store.manifest["domain"] == self.domain.key:
+            return f"input.simulated changed to {str(simulated).lower()}"
+        with suppress(StoreError):
+            old, new = self.tb_folder.domain(store.manifest["domain"]), self.domain
+            if old.pixels_key == new.pixels_key or old.mask.source != new.mask.source:
+                return "the lake mask changed"
+            before, now = (region_name(domain.mask, domain.cells) for domain in (old, new))
+            if before != now:
+                return f"the region changed from {before} to {now}"
+        return OTHER_PIXELS
+
+    def other_recipe(self, store: YearStore) -> str:
+        """Say why a Tb store cannot serve this command; empty if it can."""
+        change = recipe_change(store, self.recipe, self.needs_land)
+        return self.other_description(store) if change == OTHER_PIXELS else change
+
     @property
     def domain_path(self) -> Path:
         return self.folder.domain_path(self.domain.key)
@@ -140,7 +161,7 @@ class Context:
     def command(self, stage: str, year: int | None = None) -> str:
         """Return a command line for a message."""
         folder = self.tb_folder if stage == "grid" else self.folder
-        return f"`lakeice {stage} --output {folder.path}{f' --years {year}' if year else ''}`"
+        return f"`lakeice {stage} --output {folder.quoted}{f' --years {year}' if year else ''}`"
 
 
 def settings_and_domain(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,6 +45,11 @@ class Folder:
             )
         folder.marker()
         return folder
+
+    @property
+    def quoted(self) -> str:
+        """The path as it must stand in a command that can be pasted."""
+        return shlex.quote(str(self.path))
 
     def exists(self) -> bool:
         return (self.path / MARKER).exists()

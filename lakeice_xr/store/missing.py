@@ -70,7 +70,7 @@ class MissingTb:
 def how_to_restore(owner: Folder) -> str:
     """Say how missing Tb can be had again."""
     return (
-        f"Restore {owner.path / 'cache'} from a backup, or give `lakeice run {owner.path}` the "
+        f"Restore {owner.path / 'cache'} from a backup, or give `lakeice run {owner.quoted}` the "
         "granules again, with --input or --fetch."
     )
 

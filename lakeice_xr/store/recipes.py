@@ -15,6 +15,7 @@ from lakeice_xr.store.documents import Recipe, Section
 from lakeice_xr.store.sources import read_sources
 from lakeice_xr.store.year import YearStore
 
+OTHER_PIXELS = "the region or the mask changed"
 LACKS_LAND = "the refined method needs the land around the lakes, which this cube lacks"
 
 
@@ -23,7 +24,7 @@ def changes(stored: Mapping[str, Any], current: BaseModel) -> str:
     old = type(current).model_validate(stored).model_dump()
     new = current.model_dump()
     return ", ".join(
-        f"{key} changed" if isinstance(value, dict | tuple) else f"{key} {old[key]} -> {value}"
+        f"{key} changed" + f" from {old[key]} to {value}" * (not isinstance(value, dict | tuple))
         for key, value in new.items()
         if old[key] != value
     )
@@ -48,7 +49,7 @@ def gridding_change(store: YearStore, wanted: Section) -> str:
         both = [GriddingSettings.model_validate(section) for section in (then, wanted)]
         for format, sensor in product(sorted(_formats(store)), sorted(held)):
             old, new = (one.footprint_of(format, sensor) or "its own" for one in both)
-            found += [f"footprint_km of {format} {old} -> {new}"] * (old != new)
+            found += [f"footprint_km of {format} changed from {old} to {new}"] * (old != new)
     return ", ".join(filter(None, dict.fromkeys(found)))
 
 
@@ -63,7 +64,7 @@ def _formats(store: YearStore) -> set[str]:
 def recipe_change(store: YearStore, wanted: Recipe, needs_land: bool) -> str:
     """Say why a Tb store cannot serve as one that was made with `wanted`; empty if it can."""
     if store.recipe["pixels"] != wanted["pixels"]:
-        return "the region or the mask changed"
+        return OTHER_PIXELS
     if needs_land and "water" not in store.recipe:
         return LACKS_LAND
     if "water" in store.recipe and store.recipe["water"] != wanted.get("water"):

@@ -87,9 +87,9 @@ class Record:
             if (wanted is None or year in wanted) and (store := folder.store(kind, year)):
                 store.check(deep=False)
                 stores[year] = store
-        remedy = f"`lakeice run --output {folder.path}` makes it"
+        remedy = f"`lakeice run --output {folder.quoted}` makes it"
         if folder.marker().get("imported"):
-            remedy = f"`lakeice import DIR --output {folder.path}` or li.write_record makes it"
+            remedy = f"`lakeice import DIR --output {folder.quoted}` or li.write_record makes it"
         unfinished = [y for y in folder.unfinished(stage) if y not in stores]
         for year in unfinished:
             if wanted is not None and year in wanted:
@@ -106,7 +106,7 @@ class Record:
         if unfinished and wanted is None:
             doubts.append(f"the unfinished years {unfinished} are left out")
         for doubt in doubts:
-            warnings.warn(f"{doubt}: see `lakeice status {folder.path}`", stacklevel=3)
+            warnings.warn(f"{doubt}: see `lakeice status {folder.quoted}`", stacklevel=3)
         return record
 
     def _doubts(self) -> list[str]:

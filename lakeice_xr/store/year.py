@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import shlex
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -35,7 +36,8 @@ def _places(path: Path) -> tuple[Path, ...]:
 
 def damage(path: Path, kind: Kind, year: int, what: str) -> StoreError:
     """Return the error for a damaged store, with its remedy."""
-    out = next((parent.parent for parent in path.parents if parent.name == "cache"), "OUT")
+    out = next((str(parent.parent) for parent in path.parents if parent.name == "cache"), "OUT")
+    out = shlex.quote(out)
     stage, store = ("grid", "Tb") if kind == "tb" else ("retrieve", "ice")
     needs = {
         "tb": ". That keeps the sound days, and needs the granules of the others.",

@@ -93,7 +93,22 @@ def compare(
 
     Lakes and water percent are A's, and each record is dated by the rules of its own method.
     GeoTIFFs are first imported into a temporary folder, on `workers` local processes or the
-    current dask client.
+    current dask client. `years` are calendar years.
+
+    Returns
+    -------
+    Comparison
+        Print it to see how often the two agree, and how their dates differ.
+
+    Examples
+    --------
+    Compare the demo's ice with what the classic method makes of the same measurements:
+
+    >>> classic = {"retrieval.method": "classic"}
+    >>> done = li.run(output="trial", cache="demo", stage="retrieve", settings=classic, quiet=True)
+    >>> found = li.compare("demo", "trial")
+    >>> found.by_year["year"].tolist()
+    [2003, 2004]
     """
     sources = [_source(path) for path in (a, b)]
     held = [sorted(s.years if isinstance(s, Archive) else s.years("ice")) for s in sources]

@@ -38,6 +38,8 @@ def validate(
 
     Parameters
     ----------
+    output
+        The output folder.
     ground
         A table of observed ice-on and ice-off, or of ice cover: see docs/tables.md.
     ims
@@ -65,6 +67,14 @@ def validate(
         24, 4 or 1. Default: the resolution that has most of the record's days.
     config, workers, quiet
         As for `run`: the IMS maps are read on the cluster. Only [cluster] of the file matters.
+
+    Examples
+    --------
+    >>> made_up = {"lake": ["Great Bear"], "ice_on": ["2003-11-25"], "ice_off": ["2004-06-25"]}
+    >>> pd.DataFrame(made_up).to_csv("seen.csv", index=False)
+    >>> scores = li.validate("demo", "seen.csv")
+    >>> len(scores.sites)
+    1
     """
     if (ground is None) == (ims is None):
         raise UsageError(

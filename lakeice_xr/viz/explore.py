@@ -20,6 +20,13 @@ def explore(
     Find a lake, play a season, click a pixel to see why it was called ice, and move the settings
     to redo that pixel. Nothing is written. It starts at `lake` and `date`: by default the largest
     lake, as it freezes in the last whole winter.
+
+    Examples
+    --------
+    As the last line of a notebook's cell, this shows the explorer:
+
+    >>> li.explore("demo", "Great Bear")
+    <...>
     """
     import matplotlib
 

@@ -53,7 +53,7 @@ def clean(output: str | os.PathLike[str], dry_run: bool = False) -> str:
         tables = ", and the ice dates" if "phenology" in listed else ""
         lines = [
             f"{'Would free' if dry_run else 'Freed'} {decimal(size)}: {what} of "
-            f"{describe_years(freed)}{tables}. `lakeice run {folder.path}` makes them again."
+            f"{describe_years(freed)}{tables}. `lakeice run {folder.quoted}` makes them again."
         ]
     lines += [f"The results of {year} are kept, since {why}." for year, why in kept.items()]
     return "\n".join(lines)

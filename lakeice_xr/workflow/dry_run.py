@@ -5,6 +5,7 @@ from __future__ import annotations
 from rich.filesize import decimal
 
 from lakeice_xr.stages.stage import Estimate
+from lakeice_xr.text import counted
 from lakeice_xr.workflow.plan import Plan
 from lakeice_xr.workflow.summary import nothing_to_do
 
@@ -17,8 +18,8 @@ def describe_plan(plan: Plan) -> str:
         for stage in plan.running:
             if stage.yearly == bool(year):
                 found += stage.estimates(year, found)
-    pixels = context.domain.cells.size
-    lines = [f"Dry run for {pixels:,} lake pixels in {context.folder.path}; nothing was written."]
+    pixels = counted(context.domain.cells.size, "lake pixel")
+    lines = [f"Dry run for {pixels} in {context.folder.path}; nothing was written."]
     lines += [estimate.text for estimate in found]
     files, size = sum(item.files for item in found), sum(item.size for item in found)
     total = f"To write: about {files:,} files, {decimal(int(size))}."

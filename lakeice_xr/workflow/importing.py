@@ -17,7 +17,7 @@ from lakeice_xr.stages.importing.archive import Archive
 from lakeice_xr.stages.phenology import Phenology
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.folder import Folder
-from lakeice_xr.text import listing, require_utf8
+from lakeice_xr.text import counted, listing, require_utf8
 from lakeice_xr.workflow.arguments import PathLike, as_path
 from lakeice_xr.workflow.driver import choose_cluster
 from lakeice_xr.workflow.plan import Plan
@@ -40,8 +40,8 @@ class Imported:
         lines = [f"Imported {describe_years(self.years)}." if self.years else "No new maps."]
         if self.skipped:
             lines.append(
-                f"Skipped {len(self.skipped)} files, whose days count as unobserved. Replace them "
-                f"and import again:\n{listing(self.skipped)}"
+                f"Skipped {counted(len(self.skipped), 'file')}. The day of such a file counts as "
+                f"unobserved, until you replace it and import again:\n{listing(self.skipped)}"
             )
         return "\n".join([*lines, *self.notes, f"Finished in {self.seconds:.1f} s: {self.output}"])
 
@@ -67,13 +67,19 @@ def import_archive(
     output
         A new folder, or one that holds an earlier import. Only changed years are read again.
     mask
-        In place of the archive's ancillary file. One from `lakeice mask build` gives its lakes'
-        ids and names.
+        A lake mask to use in place of the archive's map of water percent. One from
+        `lakeice mask build` also gives the lakes their ids and names.
     force
         Read years that are up to date, and those of which files have gone.
+    years, config, settings, workers, quiet
+        As for `run`. Of the settings, only [phenology], [export] and [cluster] matter.
 
-    The other arguments are those of `run`. Of the settings, only [phenology], [export] and
-    [cluster] matter.
+    Examples
+    --------
+    Here the folder `nsidc0726` holds some maps of 2004:
+
+    >>> li.import_archive("nsidc0726", "official", quiet=True).years
+    [2004]
     """
     require_utf8(Path(archive).absolute())
     started, found = time.monotonic(), Archive.find(archive)

@@ -50,7 +50,9 @@ def run(
     cap: str | int | None = None,
     keep_granules: bool = False,
 ) -> Summary:
-    """Bring an output folder up to date, on the current dask client if there is one.
+    """Turn granules into daily maps and ice dates, redoing only what is out of date.
+
+    It works on the current dask client, or else starts workers of its own.
 
     The arguments are the flags of `lakeice run`. The folder remembers `input`, the region, `cache`
     and the settings; the other arguments hold for this call alone.
@@ -62,17 +64,23 @@ def run(
     output
         The output folder.
     years
-        ``2005``, ``"2002-2015"`` or a list. Default: all.
-    bbox, lake, mask
-        The region, as (west, south, east, north) or as lakes; and a mask in place of the built-in.
+        Calendar years, as ``2005``, ``"2002-2015"`` or a list. Default: all.
+    bbox
+        The region, as (west, south, east, north) in degrees. Default: the hemisphere.
+    lake
+        The region, as a lake's name or id, or a list of them.
+    mask
+        A file of lakes to use in place of the built-in mask.
     cache
         Another output folder, whose Tb cube is read in place of gridding one.
     config, settings
         A TOML file, and single settings on top of it, as in ``{"retrieval.alpha": 0.01}``.
     stage
         ``"grid"``, ``"retrieve"``, ``"export"`` or ``"phenology"``. Default: all four.
-    workers, scheduler
-        The size of a local cluster, or the address of one that is up.
+    workers
+        How many worker processes to start on this machine.
+    scheduler
+        The address of a dask cluster that is already running.
     force
         Redo what is up to date.
     strict
@@ -84,12 +92,38 @@ def run(
         Return the plan, and write nothing.
     quiet
         Show no progress.
-    fetch, start, end, version
-        A product to download from NASA Earthdata and grid, as ``"AMSR2"``; its first and last UTC
-        day (default: today), to which margins are added; and its version (default: the newest).
-    cap, keep_granules
-        The most that downloads may take on disk at a time, as ``"2GB"`` or in bytes (default:
-        5 GB). They are deleted once gridded, unless they are to be kept in OUT/granules.
+    fetch
+        A product to download from NASA Earthdata and grid, such as ``"AMSR2"``.
+    start, end
+        The first and the last UTC day to fetch. The end is today by default. The method also needs
+        some months on either side, which are added.
+    version
+        The product's version. Default: the newest.
+    cap
+        The most that downloads may take on disk at a time, as ``"2GB"`` or in bytes. Default: 5 GB.
+    keep_granules
+        Keep the downloads in OUT/granules. By default they are deleted once they are gridded.
+
+    Returns
+    -------
+    Summary
+        Print it to see what was done. Its ``years`` has the years on which each stage had work, and
+        its ``skipped`` the cause for each granule that could not be used.
+
+    Examples
+    --------
+    Make the maps and dates of one lake from a week of granules:
+
+    >>> week = "demo/simulated_granules/**/*_2003120[1-7]*"
+    >>> small = {"export.extent": "region"}
+    >>> done = li.run(week, "bear", lake="Great Bear", settings=small, quiet=True)
+    >>> done.years["grid"]
+    [2003]
+
+    A second run finds nothing to do:
+
+    >>> li.run(output="bear", quiet=True).years
+    {}
     """
     started = time.monotonic()
     wanted = None if years is None else parse_years(years)

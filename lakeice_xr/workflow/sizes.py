@@ -47,4 +47,4 @@ def describe_sizes(context: Context, days: int, without_granules: int) -> list[s
     ]
     sizes = ((name, sum(map(size_below, paths)), text) for name, paths, text in parts)
     lines = [f"{name:<19}{decimal(size):>9}  {text}" for name, size, text in sizes if size]
-    return [*lines, f"`lakeice clean {folder.path}` frees what can be made again from the cube."]
+    return [*lines, f"`lakeice clean {folder.quoted}` frees what can be made again from the cube."]

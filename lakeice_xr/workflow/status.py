@@ -12,6 +12,7 @@ from lakeice_xr.stages.grid import Grid
 from lakeice_xr.stages.job import Verdict
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.folder import Folder
+from lakeice_xr.text import counted
 from lakeice_xr.workflow.driver import missing_queue
 from lakeice_xr.workflow.plan import Plan
 from lakeice_xr.workflow.sizes import describe_sizes
@@ -24,7 +25,7 @@ def status(output: str | os.PathLike[str]) -> str:
     plan = _unrun(Work(context, survey=True))
     yearly = [stage for stage in plan.stages if stage.yearly]
     lines = [
-        f"{context.folder.path}: {context.domain.cells.size:,} lake pixels",
+        f"{context.folder.path}: {counted(context.domain.cells.size, 'lake pixel')}",
         _line("year", *(stage.name for stage in yearly)),
     ]
     remarks = []
@@ -57,7 +58,7 @@ def left_stale(context: Context) -> list[str]:
         for reason, some in years.items():
             which = f" of {describe_years(some)}" if stage.yearly else ""
             lines.append(f"  {stage.makes}{which}: {reason}")
-    head = f"Still out of date, until {context.command('run')} is run on all years:"
+    head = f"Still out of date, until you run {context.command('run')} on all years:"
     return ["\n".join([head, *lines])] if lines else []
 
 

@@ -57,10 +57,18 @@ def grid_swaths(
     settings: Mapping[str, Any] | None = None,
     strict: bool = False,
 ) -> xr.Dataset:
-    """Grid granules onto the lake pixels, lazily. Nothing is written.
+    """Put the brightness temperatures (Tb) of satellite files on the 5 km grid, lazily.
 
-    The arguments are those of `run`. A day's granules are read when that day is computed. One
-    that is damaged is then skipped with a warning, or with `strict` is an error.
+    Nothing is written, and a day's files are read only when that day is computed.
+
+    Parameters
+    ----------
+    input
+        Folders, files or globs of granules.
+    years, bbox, lake, mask, config, settings
+        As for `run`.
+    strict
+        Raise an error on a damaged granule. By default it is skipped with a warning.
 
     Returns
     -------
@@ -69,6 +77,13 @@ def grid_swaths(
         has them. The days are those that the granules' names cover. With `years`, they include
         the days before and after on which the retrieval of those years depends. The coordinate
         ``is_margin`` marks those, and `retrieve` and `write_record` leave them out.
+
+    Examples
+    --------
+    >>> cube = li.grid_swaths("demo/simulated_granules", lake="Great Bear")
+    >>> cube.tb.dims
+    ('time', 'y', 'x')
+    >>> week = cube.sel(time=slice("2003-11-20", "2003-11-26")).compute()  # reads only these days
     """
     from lakeice_xr.stages.grid.lazy import lazy_cube
 
@@ -111,6 +126,22 @@ def retrieve(
         by ``year`` the ``threshold``, ``water_reference`` and ``ice_reference`` [K]. The refined
         method adds ``ice_concentration``, the ice's share of the water, and ``ice_probability``,
         the chance that this is over a half. The attribute ``method`` says which method was used.
+
+    Examples
+    --------
+    Find the ice of a whole lake again:
+
+    >>> ice = li.retrieve(li.open_record("demo", "Great Bear"))
+    >>> float(ice.ice.sel(time="2004-03").mean().round(2))
+    1.0
+
+    Find it in a made-up series, which jumps from water to ice on 1 December:
+
+    >>> days = pd.date_range("2010-09-01", "2011-02-28", name="time")
+    >>> tb = xr.DataArray(np.where(days < "2010-12-01", 135.0, 220.0), [days])
+    >>> state = li.retrieve(tb).ice_state  # 1 is open water, and 0 is ice
+    >>> state.sel(time=["2010-11-30", "2010-12-01"]).values.tolist()
+    [1, 0]
     """
     import xarray as xr
 
@@ -152,9 +183,22 @@ def write_record(
     force
         Replace the years that the folder already has. The Dataset must then have all of their
         days and pixels.
+    config, settings, workers, quiet
+        As for `run`. Of the settings, only [export], [phenology] and [cluster] matter.
 
-    The other arguments are those of `run`. Of the settings, only [export], [phenology] and
-    [cluster] matter.
+    Returns
+    -------
+    Summary
+        What was done, as `run` returns it.
+
+    Examples
+    --------
+    >>> lake = li.open_record("demo", "Great Bear").sel(time="2003-12")
+    >>> mine = (lake.tb_lake > 180).where(lake.tb_lake.notnull()).to_dataset(name="ice")
+    >>> small = {"export.extent": "region"}
+    >>> done = li.write_record(mine, "mine", method="Tb over 180 K", settings=small, quiet=True)
+    >>> done.years["export"]
+    [2003]
     """
     from lakeice_xr.record.selection import Selection
     from lakeice_xr.stages.writing import Writing

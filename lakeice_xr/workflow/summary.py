@@ -9,7 +9,7 @@ from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.stage import Work
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.receipts import read_receipt
-from lakeice_xr.text import listing
+from lakeice_xr.text import counted, listing
 from lakeice_xr.workflow.plan import Plan
 
 
@@ -36,7 +36,8 @@ def summarise(plan: Plan, years: dict[str, list[int]], seconds: float) -> Summar
     lines = [stage.report(years[stage.name]) for stage in plan.running if stage.name in years]
     lines = lines or [nothing_to_do(work.warnings + work.failures)]
     if work.skipped:
-        lines.append(f"Skipped {len(work.skipped)} granules, as listed in {output / 'reports'}:")
+        granules = counted(len(work.skipped), "granule")
+        lines.append(f"Skipped {granules}, as listed in {output / 'reports'}:")
         lines.append(listing(work.skipped))
     notes = [*work.context.notes, *dict.fromkeys(work.notes), *work.warnings]
     notes += filter(None, [_maps(work.context.folder), _dates(work)])
@@ -47,7 +48,8 @@ def summarise(plan: Plan, years: dict[str, list[int]], seconds: float) -> Summar
 def _maps(folder: Folder) -> str:
     counts = {y: len(read_receipt(folder, y)["files"]) for y in folder.exported_years()}
     years = describe_years([year for year, count in counts.items() if count])
-    return years and f"{sum(counts.values())} daily maps of {years} are in {folder.geotiff}."
+    maps = counted(sum(counts.values()), "daily map")
+    return years and f"{folder.geotiff} holds {maps} of {years}."
 
 
 def _dates(work: Work) -> str:

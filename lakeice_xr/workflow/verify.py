@@ -10,6 +10,7 @@ from lakeice_xr.store.domain import check_domain
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.receipts import check_files
 from lakeice_xr.store.year import YearStore
+from lakeice_xr.text import counted
 from lakeice_xr.variables import Kind
 
 
@@ -20,7 +21,8 @@ def verify(output: str | os.PathLike[str]) -> str:
     files = _check_exports(folder)
     if faults := dict.fromkeys(filter(None, (*stores, *masks, *files))):
         raise StoreError("\n  ".join([f"{folder.path} has {len(faults)} faults:", *faults]))
-    return f"{folder.path}: {len(stores)} stores and {len(files)} exported files are whole."
+    checked = f"{counted(len(stores), 'store')} and {counted(len(files), 'exported file')}"
+    return f"{folder.path}: {checked} are whole."
 
 
 def _check_stores(folder: Folder) -> tuple[list[str], list[str]]:
@@ -53,6 +55,6 @@ def _check_exports(folder: Folder) -> list[str]:
     faults = []
     for receipt, command in commands.items():
         top = folder.phenology if receipt == "phenology" else folder.geotiff
-        remedy = f"Remake with `lakeice {command} --output {folder.path} --force`."
+        remedy = f"Remake with `lakeice {command} --output {folder.quoted} --force`."
         faults += [fault and f"{fault} {remedy}" for fault in check_files(folder, receipt, top)]
     return faults

@@ -102,7 +102,7 @@ def test_jobs_that_die_at_start_end_the_run_in_two_minutes(tmp_path, jobs, delay
     site = Site(tmp_path, jobs)
     for number in range(1, 60):
         (tmp_path / f"worker-job{number}.err").write_text(f"last words of job{number}.")
-    with pytest.raises(LakeIceError, match=r"(?s)Job (job\d+), says slurm: FAILED.*words of \1\."):
+    with pytest.raises(LakeIceError, match=r"(?s)job (job\d+) is: FAILED.*words of \1\."):
         while site.now < 120:
             site.wait(1)
             site.listed |= dict.fromkeys(site.active, RUNNING)

@@ -226,7 +226,7 @@ def test_a_failure_leaves_the_last_good_files(out, monkeypatch):
         patch.setattr("lakeice_xr.stages.phenology.date_maps._declare", full)
         with pytest.raises(OSError, match="No space"):
             update(out, hold_days=5)
-    assert (contents(out), verdict(out)) == (before, "stale (hold_days 3 -> 5)")
+    assert (contents(out), verdict(out)) == (before, "stale (hold_days changed from 3 to 5)")
     with monkeypatch.context() as patch:
         patch.setattr("lakeice_xr.store.receipts.remove_sidecars", full)  # after the first rename
         with pytest.raises(OSError, match="No space"):

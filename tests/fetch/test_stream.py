@@ -282,7 +282,7 @@ def test_new_settings_regrid_from_the_archive_and_lose_nothing_meanwhile(out, ar
         lambda: li.run(output=out, settings=other),
         lambda: stream(out, settings=other, start="2014-01-02"),
     ):
-        with pytest.raises(li.LakeIceError, match="PRODUCT --start 2013-12-30 --end 2014-01-02`"):
+        with pytest.raises(li.LakeIceError, match="AMSR2 --start 2013-12-30 --end 2014-01-02`"):
             refused()
     assert scene.stamps(out) == before
 
@@ -305,7 +305,7 @@ def test_another_region_has_other_granules_but_needs_the_same_product(out, archi
     archive.publish(
         [nsidc_daily.write(tmp_path, date(2014, 1, 1), {"SSMIS-F17": 150})], "NSIDC-0001"
     )
-    with pytest.raises(li.LakeIceError, match=r"the region or the mask changed.*same product"):
+    with pytest.raises(li.LakeIceError, match=r"the region changed from.*`--fetch AMSR2 "):
         stream(out, "NSIDC-0001", bbox=east)
     stream(out, bbox=east)
     li.run(week.paths[:7], tmp_path / "clean", bbox=east, stage="grid", quiet=True)

@@ -59,7 +59,7 @@ def test_one_year_reruns_with_the_granules_gone_and_the_folder_moved(cli, out, s
     with rasterio.open(out / "geotiff/2014/AMSR_LakeIce_Phen_5KM_2014_020_v01.tif") as raster:
         assert raster.read(1)[ROW, COL] == 1
     assert states(out) == {2013: ["done", "stale", "stale"], 2014: ["done"] * 3}
-    assert "2013 retrieve: min_latitude 25.0 -> 70.0" in status(out)
+    assert "2013 retrieve: min_latitude changed from 25.0 to 70.0" in status(out)
     with pytest.warns(UserWarning, match="years differ in their retrieval"):
         li.open_ice(out)
 

@@ -56,7 +56,11 @@ def test_a_report_keeps_names_from_becoming_formulas(tmp_path):
 
 def test_a_rerun_of_one_year_says_what_it_leaves_old(cli, out):
     text = cli("retrieve", out, "--years", 2014, "--set", "retrieval.min_jump_k=100")[1]
-    for words in ("ice states of 2013: min_jump_k 30.0 -> 100.0", "maps of 2014", "the ice dates"):
+    for words in (
+        "of 2013: min_jump_k changed from 30.0 to 100.0",
+        "maps of 2014",
+        "the ice dates",
+    ):
         assert words in text.partition("Still out of date")[2]
     cli("phenology", out)
     text = cli("phenology", out)[1]

@@ -54,7 +54,7 @@ def test_the_store_and_the_exported_files_hold_every_number(out, tmp_path):
 def test_an_edited_number_makes_a_year_stale_and_is_used(out, monkeypatch):
     before = concentration(out)
     monkeypatch.setattr(numbers, "DEFAULTS", numbers.DEFAULTS._replace(start_ice=0.5, air_tb_k=230))
-    assert "the refined method's air_tb_k 262.0 -> 230" in status(out)
+    assert "the refined method's air_tb_k changed from 262.0 to 230" in status(out)
     assert li.run(output=out, quiet=True).years["retrieve"] == [2014]
     assert (concentration(out) != before).any() and "stale (" not in status(out)
     monkeypatch.undo()

@@ -50,6 +50,8 @@ def write_swath(
 ) -> Path:
     """Write your own samples as a granule that `run` finds in `folder`, and return its path.
 
+    Every valid sample is used, whatever the `overpass` setting: give only the pass you want.
+
     Parameters
     ----------
     lat, lon
@@ -59,11 +61,16 @@ def write_swath(
     time
         UTC, as datetime64, datetime or ISO text: one for all, one per scan, or one per sample.
     sensor
-        One of `lakeice_xr.sensors.SENSORS`. SSM/I and SSMIS get the wider search radius.
+        A name from the setting `gridding.sensors`, such as ``"AMSR2"`` or ``"SSMIS-F17"``.
     footprint_km
         The footprint's half-power width, if it is not the sensor's. OTHER has AMSR-E's.
 
-    Every valid sample is used, whatever the `overpass` setting: give only the pass you want.
+    Examples
+    --------
+    >>> lat, lon = np.meshgrid(np.arange(64, 68, 0.1), np.arange(-126, -116, 0.2), indexing="ij")
+    >>> path = li.write_swath("swaths", lat, lon, np.full(lat.shape, 200.0), "2010-03-04T20:30")
+    >>> float(li.grid_swaths(path, lake="Great Bear").tb.mean().round())
+    200.0
     """
     if footprint_km is None:
         return write(Path(folder), lat, lon, tb, time, sensor)

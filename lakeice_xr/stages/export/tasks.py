@@ -29,6 +29,7 @@ from lakeice_xr.store.receipts import Listed, file_entry, is_in_place, publish, 
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.shards import block_and_step
 from lakeice_xr.store.year import YearStore
+from lakeice_xr.text import counted
 
 #: Stands in for a year in the receipt and the staging folder of the ancillary file.
 ANCILLARY = "water_percent"
@@ -137,7 +138,7 @@ def export_verdict(context: Context, year: int) -> Verdict:
     if outputs.staging.exists():
         return PARTIAL
     if count := len(outputs.outdated()) + len(outputs.surplus()):
-        reason = f"{count} files are missing or out of date"
+        reason = f"{counted(count, 'map')} missing or out of date"
         return Verdict("stale", reason) if outputs.listed else Verdict("missing")
     return DONE
 

@@ -258,8 +258,8 @@ class Grid(Stage):
         sizes = {g.path: g.size for granules in offered for g in granules.values()}
         margin = f" of {plan.year}, as its margin" if plan.margin_of else ""
         text = (
-            f"grid {plan.margin_of or plan.year}: {len(plan.days)} days{margin}, from "
-            f"{len(sizes):,} granules of {decimal(sum(sizes.values()))} ({plan.reason})"
+            f"grid {plan.margin_of or plan.year}: {counted(len(plan.days), 'day')}{margin}, from "
+            f"{counted(len(sizes), 'granule')} of {decimal(sum(sizes.values()))} ({plan.reason})"
         )
         if lost := days_to_lose(self.context, plan):
             text += f". This DELETES the Tb of {span(lost)}, or makes it from fewer granules"

@@ -14,6 +14,7 @@ from lakeice_xr.settings import Settings
 from lakeice_xr.stages.grid.inputs import kept_folders
 from lakeice_xr.store.folder import Folder
 from lakeice_xr.store.sources import Identity, Source
+from lakeice_xr.text import counted
 
 #: One sensor's granules of one day, the preferred first.
 Granules = dict[Identity, Granule]
@@ -109,7 +110,10 @@ class Catalog:
         """Say what was looked for, and where."""
         places = [*self._paths, "NASA's catalogue"] if self._remote.days else self._paths
         text = f"Looked in {', '.join(places)} for {self._filters}, in {LOOKED_FOR}"
-        other = f"\n{self._other_pass:,} granules hold only the other pass: see gridding.overpass."
+        other = (
+            f"\nThe other pass has {counted(self._other_pass, 'granule')}. To use both passes, add "
+            "`--set gridding.overpass=both`."
+        )
         return text + other if self._other_pass else text
 
 

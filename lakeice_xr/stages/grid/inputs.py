@@ -9,7 +9,7 @@ from lakeice_xr.errors import UsageError
 from lakeice_xr.readers import ARCHIVE_NAMES, LOOKED_FOR, Found, search
 from lakeice_xr.settings import Settings
 from lakeice_xr.store.folder import OWNED, Folder
-from lakeice_xr.text import listing
+from lakeice_xr.text import counted, listing
 
 NOTHING = Found([], {}, 0)
 PASSED_OVER = Path("reports", "passed_over.csv")
@@ -48,7 +48,7 @@ def search_inputs(
     if passed_over:
         rest = f" A run lists all in {folder.path / PASSED_OVER}." if folder else ""
         warnings.append(
-            f"Passed over {len(passed_over):,} files that may hold granules."
+            f"Passed over {counted(len(passed_over), 'file')} that may hold granules."
             f"{rest if len(passed_over) > _MOST_NAMED else ''}\n{listing(passed_over, _MOST_NAMED)}"
         )
     return Found(found.granules, passed_over, found.other_pass), warnings

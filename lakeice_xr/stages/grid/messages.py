@@ -5,6 +5,7 @@ from __future__ import annotations
 from datetime import date
 
 from lakeice_xr.errors import LakeIceError
+from lakeice_xr.readers import PRODUCTS
 from lakeice_xr.readers.names import format_of
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.grid.catalog import Catalog
@@ -48,13 +49,13 @@ def _other_way(work: Work, plan: TbPlan) -> str:
     if plan.reason == DAMAGED:
         return (
             f"restore the store from a backup, or mend it without those days by `lakeice grid "
-            f"{work.context.folder.path} --years {plan.year} --force --allow-gone`"
+            f"{work.context.folder.quoted} --years {plan.year} --force --allow-gone`"
         )
     if plan.reason == LACKS_LAND:
         return "keep to the classic method, with `--set retrieval.method=classic`"
     return (
-        f"go back to the earlier settings, use a new output folder, or {_allow_gone(work)}, while "
-        "the present Tb is set aside"
+        f"go back to the earlier settings, use a new output folder, or {_allow_gone(work)}. That "
+        "flag sets the present Tb aside, and does not delete it"
     )
 
 
@@ -77,27 +78,41 @@ def _how_to_restore(context: Context, plans: list[TbPlan]) -> str:
     gone = {day: readings for plan in plans for day, readings in plan.gone.items()}
     fetched = [day for day, readings in gone.items() if any(r.identity.fetched for r in readings)]
     if not fetched:
-        return "Put them among the inputs and run again"
+        return "Put those granules back among the inputs, and repeat the command"
     for plan in plans:  # the fetch must go on covering the days that it has granules for
         for day, offered in plan.days.items():
             fetched += [day for granules in offered.values() for one in granules if one.fetched]
     first, last = date.fromisoformat(min(fetched)), date.fromisoformat(max(fetched))
     before, after = margins(context)  # which a run adds by itself
     start = min(first + before, last)
-    flags = f"--fetch PRODUCT --start {start} --end {max(last - after, start)}"
-    every = (
-        r
-        for plan in plans
-        for day in plan.stored.outgoing.values()
-        for s in day.values()
-        for r in s.used
-    )
-    if len(formats := {format_of(r.identity.file) for r in every if r.identity.fetched}) > 1:
+    if len(products := _fetched_products(context, plans)) > 1:
         return (
-            f"They are of {len(formats)} products, and one command fetches only one. So fetch each "
-            "again into a new output folder"
+            f"They are of {' and '.join(products)}, and one command fetches only one product. So "
+            "fetch each again into a new output folder"
         )
-    return f"Download them, by this command with `{flags}` and the same product as before"
+    flags = f"--fetch {products[0]} --start {start} --end {max(last - after, start)}"
+    return f"To download them again, repeat the command with `{flags}`"
+
+
+def _fetched_products(context: Context, plans: list[TbPlan]) -> list[str]:
+    """Return what --fetch calls the products of the days that are to be gridded again."""
+    names = set()
+    for plan in plans:
+        days = plan.stored.outgoing or {day: plan.stored.sources[day] for day in plan.gone}
+        for day, versions in days.items():
+            needed = plan.gone.get(day, [])
+            best = shown(context.settings, day, versions)
+            for sensor, source in versions.items():
+                readings = (r for r in source.readings if r.identity.fetched)
+                files = (r.identity.file for r in readings if sensor == best or r in needed)
+                names |= {_archive_name(format_of(file), sensor) for file in files}
+    return sorted(names)
+
+
+def _archive_name(format: str, sensor: str) -> str:
+    """An archive offers a product either by its sensor or by its format."""
+    names = PRODUCTS[format].archive
+    return next((n for n in names if n == sensor or n.lower().replace("-", "_") == format), format)
 
 
 def unused_input(

@@ -183,7 +183,7 @@ def _reason(plan: TbPlan, work: Work, catalog: Catalog, force: bool) -> str:
     if stored.donors or not (stored.in_cube or stored.aside):
         return "days that were kept apart are to join the cube"
     if days := rechosen_days(context, plan):
-        return f"the settings choose otherwise on {counted(len(days), 'day')}"
+        return f"the settings now hide, show or change the sensor of {counted(len(days), 'day')}"
     if stored.aside:
         lacking = set(lacking_days(context, catalog, stored, stored.sources))
         waived = work.allow_gone and not lacking.isdisjoint(plan.scope)
@@ -192,4 +192,4 @@ def _reason(plan: TbPlan, work: Work, catalog: Catalog, force: bool) -> str:
         return ""
     if base.store.manifest.get("margin_only"):
         return "only the margin of another year has been gridded"
-    return "" if context.describes(base.store) else "its description changed"
+    return "" if context.describes(base.store) else context.other_description(base.store)

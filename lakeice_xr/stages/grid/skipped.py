@@ -9,7 +9,7 @@ from lakeice_xr.files import write_bytes
 from lakeice_xr.readers import with_advice
 from lakeice_xr.stages.grid.catalog import Catalog
 from lakeice_xr.store.sources import Sources
-from lakeice_xr.text import legible, listing
+from lakeice_xr.text import counted, legible, listing
 
 
 def skipped_in(catalog: Catalog, sources: Sources) -> dict[str, str]:
@@ -45,6 +45,6 @@ def refuse_skipped(skipped: dict[str, str]) -> None:
     """Fail as a strict run does."""
     if skipped:
         raise LakeIceError(
-            f"--strict: {len(skipped)} granules cannot be used. Replace or remove them, or run "
-            f"without --strict to skip them.\n{listing(skipped)}"
+            f"--strict: {counted(len(skipped), 'granule')} cannot be used. Replace or remove what "
+            f"is listed below, or run without --strict to skip it.\n{listing(skipped)}"
         )

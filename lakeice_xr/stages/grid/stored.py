@@ -11,7 +11,6 @@ from typing import NamedTuple
 from lakeice_xr.errors import StoreError
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.grid.rule import gives_way
-from lakeice_xr.store.recipes import recipe_change
 from lakeice_xr.store.schema import NewerFormatError, shard_name
 from lakeice_xr.store.shards import block_and_step
 from lakeice_xr.store.sources import Source, Sources, parse_sources, read_sources
@@ -104,7 +103,7 @@ class StoredYear:
             return
         if path == self.path:
             self.cube = store
-        change = recipe_change(store, context.recipe, context.needs_land)
+        change = context.other_recipe(store)
         if change and path != self.path:
             self.other_settings.append(store)
             return
@@ -132,7 +131,7 @@ class StoredYear:
         self.damaged.append(path)
         if path == self.path:
             self.outgoing, self.change = had, DAMAGED
-        if store and not recipe_change(store, context.recipe, context.needs_land):
+        if store and not context.other_recipe(store):
             self.donors.append(Part(store, _readable(Part(store, had))))
 
     def _merge(self) -> None:

@@ -261,8 +261,8 @@ class Stream:
 
     def _failure(self) -> str:
         return (
-            f"{len(self._failed):,} granules could not be downloaded, so their days lack them. Run "
-            f"the same command again.\n{listing(self._failed, 10)}"
+            f"{counted(len(self._failed), 'granule')} could not be downloaded, so data are "
+            f"missing. Run the same command again.\n{listing(self._failed, 10)}"
         )
 
 

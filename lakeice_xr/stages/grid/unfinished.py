@@ -42,7 +42,7 @@ def unfinished_fetches(folder: Folder) -> list[str]:
     """Return a line on each command that is to be repeated."""
     commands = {path.read_text(encoding="utf-8"): path.parent for path, *_ in _notes(folder)}
     return [
-        f"`lakeice run {folder.path} {flags}` has not finished, so days may be missing. Repeat "
+        f"`lakeice run {folder.quoted} {flags}` has not finished, so days may be missing. Repeat "
         f"it, or delete {place} to do without them."
         for flags, place in commands.items()
     ]

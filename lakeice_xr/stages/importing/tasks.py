@@ -19,7 +19,7 @@ from lakeice_xr.store.documents import Contents, Recipe
 from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.ice import Part, commit_ice, stage_states
 from lakeice_xr.store.shards import BLOCK_DAYS
-from lakeice_xr.text import listing
+from lakeice_xr.text import counted, listing
 
 
 def _files_key(files: dict[date, Path]) -> str:
@@ -36,9 +36,9 @@ def is_outdated(work: Work, year: int, files: dict[date, Path]) -> bool:
         return True
     if gone := sorted(store.days.keys() - {str(day) for day in files}):
         raise LakeIceError(
-            f"{len(gone)} days of {year} that were imported earlier, from {gone[0]} on, have no "
-            "file now. Put the files back, leave the year out with --years, or drop those days "
-            "with --force."
+            f"There is no file now for {counted(len(gone), 'day')} of {year} that you imported "
+            f"earlier, from {gone[0]} on. Put the files back, leave the year out with --years, or "
+            "drop those days with --force."
         )
     if (store.recipe["files"], store.manifest["domain"]) != (_files_key(files), context.domain.key):
         return True

@@ -72,7 +72,7 @@ def require_states(context: Context) -> None:
     if not ice_record(context.folder).stores:
         raise LakeIceError(
             f"{context.folder.path} holds no ice states to date. "
-            f"`lakeice status {context.folder.path}` shows why."
+            f"`lakeice status {context.folder.quoted}` shows why."
         )
 
 

@@ -139,7 +139,7 @@ def closing_text(folder: Folder) -> str:
     record = ice_record(folder)
     if not record.stores or files_verdict(record, (seasons := Seasons.of(record)).settings) != DONE:
         return ""
-    lakes, command = np.unique(seasons.domain.lake_id).size, f"lakeice dates {folder.path}"
+    lakes, command = np.unique(seasons.domain.lake_id).size, f"lakeice dates {folder.quoted}"
     if lakes > FEW_LAKES:
         return f"`{command} --lake NAME` shows a lake's ice dates."
     years, table = seasons.years, lakes_table(seasons, results_of(seasons))

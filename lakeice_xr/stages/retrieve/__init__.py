@@ -110,7 +110,7 @@ class Retrieve(Stage):
     def judge(self, year: int) -> Verdict:
         verdict = retrieve_verdict(self.context, year)
         if verdict == DONE and self._grid.coming(year):
-            return Verdict("stale", "Tb in its window is out of date")
+            return Verdict("stale", "the Tb that it depends on is out of date")
         return verdict
 
     def coming(self, year: int) -> int:
@@ -147,7 +147,7 @@ def require_ice(work: Work, year: int) -> None:
         else:
             work.notes.append(f"{year} keeps its earlier retrieval settings ({change}).")
     if fault:
-        path, remedy = context.folder.path, f"Run {context.command('retrieve', year)} first."
+        path, remedy = context.folder.quoted, f"Run {context.command('retrieve', year)} first."
         if context.imported:
             remedy = "Run `lakeice import` or li.write_record first."
         elif shrinkage(context, year, open_window(context, year)):

@@ -23,7 +23,7 @@ from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.ice import commit_ice, stage_levels, stage_states
 from lakeice_xr.store.missing import how_to_restore
 from lakeice_xr.store.origin import formats_in
-from lakeice_xr.store.recipes import changes, gridding_change, recipe_change
+from lakeice_xr.store.recipes import changes, gridding_change
 from lakeice_xr.store.record import Span
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.store.window import Window, changed_tb
@@ -53,7 +53,7 @@ def tb_fault(context: Context, year: int, window: Window) -> str:
 
 
 def _store_fault(context: Context, window: Window, store: YearStore) -> str:
-    if change := recipe_change(store, context.recipe, context.needs_land):
+    if change := context.other_recipe(store):
         return f"the Tb of {store.year} is stale: {change}"
     if any(map(window.holds, store.manifest.get("lacking", ()))):
         return f"the regridding of {store.year} is unfinished"
@@ -79,7 +79,8 @@ def shrinkage(context: Context, year: int, window: Window) -> str:
     return (
         f"its results were made from Tb of {describe_years(sorted(set(lost)))} that is missing "
         f"from the cube, so they stay as they are. {how_to_restore(context.tb_folder)} To make "
-        f"them from the days that are left: `lakeice run {folder.path} --years {year} --allow-gone`"
+        f"them from the days that are left, run `lakeice run {folder.quoted} --years {year} "
+        "--allow-gone`."
     )
 
 
@@ -88,7 +89,7 @@ def outdated_data(context: Context, ice: YearStore) -> str:
     if context.imported:
         return ""
     if not context.describes(ice):
-        return "the region, the mask or the input's description changed"
+        return context.other_description(ice)
     if change := gridding_change(ice, context.recipe["gridding"]):
         return change
     own = context.tb_folder.store("tb", ice.year)
@@ -126,7 +127,7 @@ def _changed_method(context: Context, ice: YearStore) -> str:
         ) + gone * "; its Tb is gone, so a run can renew it only from its granules"
     then = ice.recipe["refined"]
     return ", ".join(
-        f"the refined method's {name} {then.get(name)} -> {now.get(name)}"
+        f"the refined method's {name} changed from {then.get(name)} to {now.get(name)}"
         for name in now | then
         if then.get(name) != now.get(name)
     )

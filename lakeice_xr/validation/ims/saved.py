@@ -72,7 +72,7 @@ def saved_scores(folder: Folder) -> SavedScores | None:
         if not (top / name).is_file() or digest((top / name).read_bytes()) != expected:
             raise StoreError(
                 f"{top / name} is missing or has been altered. Score again with `lakeice validate "
-                f"{folder.path} --ims DIR`, or delete {top / RECEIPT}."
+                f"{folder.quoted} --ims DIR`, or delete {top / RECEIPT}."
             )
     assert receipt is not None
     tables, label = {"by_season": pd.DataFrame()}, None  # which version 0.4 did not save

@@ -18,6 +18,7 @@ from lakeice_xr.settings import load_settings
 from lakeice_xr.stages.job import Job, Step, task
 from lakeice_xr.store.origin import record_made_from
 from lakeice_xr.store.record import Record, Span, Years
+from lakeice_xr.text import counted
 from lakeice_xr.validation.ims.reference import Reference, no_day_in_common
 from lakeice_xr.validation.ims.result import ImsValidation
 from lakeice_xr.validation.ims.saved import TABLES, fingerprints
@@ -140,8 +141,8 @@ def _result(
         *(f"Record {label}: {path}" for label, path in zip(labels, paths, strict=True)),
         f"IMS: {reference.place}, at {reference.km} km",
         *(f"  {note}" for note in reference.notes),
-        f"Scored: {days.size:,} days from {days[0]} to {days[-1]}. Days of the record without an "
-        f"IMS map: {pixels.days.size - days.size:,}.",
+        f"Scored: {counted(days.size, 'day')} from {days[0]} to {days[-1]}. Days of the record "
+        f"without an IMS map: {pixels.days.size - days.size:,}.",
         f"Left out as land in IMS: {land.sum():,} of {land.size:,} lake pixels, among them "
         f"{(lakes['pixels'] == lakes['land_pixels']).sum():,} of {len(lakes):,} lakes whole; "
         f"{left_out:,} pixel-days in all.",
