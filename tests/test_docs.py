@@ -185,6 +185,7 @@ def reader(request, client, tmp_path, monkeypatch):
 
 
 @each([page for page in PAGES if any(examples(page))])
+@pytest.mark.system
 def test_examples_run(page, reader, cli, monkeypatch):
     monkeypatch.setattr(li, "start_cluster", create_autospec(li.start_cluster))  # `client` serves
     names = {}
@@ -209,6 +210,7 @@ PUBLIC = [getattr(li, name) for name in li.__all__ if name != "__version__"] + [
 
 
 @pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__qualname__)
+@pytest.mark.system
 def test_each_public_name_has_an_example_that_gives_what_it_shows(public, reader):
     names = {"li": li, "np": np, "pd": pd, "xr": xr}
     test = doctest.DocTestParser().get_doctest(inspect.getdoc(public), names, "example", None, 0)

@@ -26,7 +26,7 @@ def explore(
     As the last line of a notebook's cell, this shows the explorer:
 
     >>> li.explore("demo", "Great Bear")
-    <...>
+    Explorer(...)
     """
     import matplotlib
 

@@ -47,7 +47,7 @@ def test_a_year_whose_only_download_fails_holds_up_no_other(archive, tmp_path, o
     paths = orbits(tmp_path, "2013-12-31", "2014-01-03")
     archive.publish(paths, "AMSR2")
     archive.faults = {paths[0].name: [404] * 3}
-    with pytest.raises(li.LakeIceError, match="1 granules could not be downloaded"):
+    with pytest.raises(li.LakeIceError, match="1 granule could not be downloaded"):
         stream(out, stage=None, settings={"export.extent": "region"}, **JANUARY)
     assert len(list(out.glob("geotiff/2014/*.tif"))) == 3 and Folder(out).years("tb") == [2014]
     stream(out, **JANUARY)

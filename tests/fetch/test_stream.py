@@ -182,6 +182,7 @@ for line in sys.stdin:
 """
 
 
+@pytest.mark.system
 def test_sigkill_at_each_step(out, archive, client, week):
     first = week.paths[0].name
     archive.faults[first] = ["cut"]
@@ -217,7 +218,7 @@ def test_sigkill_at_each_step(out, archive, client, week):
 def test_a_dropped_connection_and_a_failed_download(out, archive, week):
     dropped, lost = week.paths[1].name, week.paths[-1].name
     archive.faults = {dropped: ["cut", "cut"], lost: [404] * 3}
-    with pytest.raises(li.LakeIceError, match=f"1 granules could not be(?s:.*){lost}.*HTTP 404"):
+    with pytest.raises(li.LakeIceError, match=f"1 granule could not be(?s:.*){lost}.*HTTP 404"):
         stream(out)
     differing = {day for day, key in week.cube.items() if cube(out)[day] != key}
     assert differing == {"2013-12-31", "2014-01-01"} and "has not finished" in status(out)

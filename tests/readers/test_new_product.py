@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pandas as pd
+import pytest
 
 import lakeice_xr as li
 from tests.workflow import scene
@@ -69,6 +70,7 @@ app(["report", str(top / "out"), "--to", str(top / "report.html")], standalone_m
 """
 
 
+@pytest.mark.system
 def test_a_made_up_product_of_a_made_up_sensor(tmp_path):
     package = Path(li.__file__).parent
     for source, name, before, line in (

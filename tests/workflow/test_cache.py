@@ -98,7 +98,9 @@ def test_new_and_replaced_granules_regrid_only_their_days(out, source, tmp_path,
 
 def test_a_retrieval_setting_never_regrids_and_a_gridding_one_does(out, gridded):
     assert "grid" not in run(out, settings=STRICTER).years and not gridded
-    with pytest.raises(li.LakeIceError, match=r"radius_km 10\.0 -> 12\.0.*lakeice grid"):
+    with pytest.raises(
+        li.LakeIceError, match=r"radius_km changed from 10\.0 to 12\.0.*lakeice grid"
+    ):
         run(out, stage="retrieve", settings={"gridding.radius_km": 12})
     run(out, stage="grid", settings={"gridding.radius_km": 12})
     assert len(gridded) == 62

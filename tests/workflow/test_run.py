@@ -114,6 +114,7 @@ def test_retrieve_on_the_cube_gives_the_stored_states(clean):
     np.testing.assert_array_equal(found.ice_state, li.open_ice(clean).ice_state.isel(window))
 
 
+@pytest.mark.system
 def test_worker_processes_and_file_order_change_nothing(clean, source, tmp_path):
     for number, path in enumerate(sorted(source.iterdir(), reverse=True)):
         (source / f"{number % 7}").mkdir(exist_ok=True)
