@@ -14,11 +14,10 @@ docs: .venv/with-docs
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/site
 	@echo "Open build/site/index.html in a browser."
 
-# A test often waits for its dask cluster, so three at a time keep two cores busy.
 test: .venv/with-test
-	$(BIN)/pytest -n 3 --dist worksteal -m "not system"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not system"
 
-# With Slurm, a browser, Jupyter, processes that are killed, third-party data, and the manual.
+# The long tests of the whole system, and those that need other programs or third-party data.
 test-system: .venv/with-test
 	$(BIN)/pytest -n 2 --dist worksteal -m system
 

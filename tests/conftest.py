@@ -28,9 +28,10 @@ def pytest_configure():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark the tests that need Slurm, a browser, Jupyter or third-party data."""
+    """Mark the tests that need Slurm, a browser, Jupyter, third-party data or the whole demo."""
+    needs = {"trial_slurm", "site", "browser", "kernel", "real_data", "demo_output"}
     for item in items:
-        if {"trial_slurm", "site", "browser", "kernel", "real_data"} & set(item.fixturenames):
+        if needs & set(item.fixturenames):
             item.add_marker(pytest.mark.system)
     gc.freeze()  # the libraries are loaded, and each full collection would walk through them
 

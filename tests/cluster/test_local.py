@@ -22,6 +22,8 @@ from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.settings.cluster import ClusterSettings
 from tests.cluster.helpers import alive, listening, result, until
 
+pytestmark = pytest.mark.system
+
 
 def pools():
     import numba

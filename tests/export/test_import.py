@@ -80,7 +80,7 @@ def test_a_strangers_archive_and_its_updates(client, stranger, tmp_path, cli):
     with pytest.raises(LakeIceError, match="Run `lakeice import` or"):
         run(output=out, stage="export", quiet=True)
     broken.unlink()
-    with pytest.raises(LakeIceError, match="no file now for 1 day of 2011 .* from 2011-10-02 on"):
+    with pytest.raises(LakeIceError, match=r"no file now for 1 day of 2011 .* from 2011-10-02 on"):
         import_archive(archive, out, quiet=True)
 
 

@@ -13,7 +13,7 @@ from tests.fetch.test_stream import cube, downloaded, granule, stream
 from tests.workflow import scene
 from tests.workflow.scene import tb_of
 
-pytestmark = pytest.mark.usefixtures("boxes_once", "client")
+pytestmark = [pytest.mark.system, pytest.mark.usefixtures("boxes_once", "client")]
 
 JANUARY = {"start": "2014-01-01", "end": "2014-01-31"}
 

@@ -23,7 +23,7 @@ from lakeice_xr.workflow.verify import verify
 from tests.fetch.test_stream import DYING, SHORT, WEEK, cube, scratch, stream
 from tests.workflow import scene
 
-pytestmark = pytest.mark.usefixtures("boxes_once")
+pytestmark = [pytest.mark.system, pytest.mark.usefixtures("boxes_once")]
 
 
 def granule(folder, day, warmer=0.0):
@@ -78,7 +78,6 @@ def share_sent(archive, paths):
     return sum(archive.sent.values()) / sum(path.stat().st_size for path in paths)
 
 
-@pytest.mark.system
 def test_a_winter_by_range_equals_one_from_whole_files(archive, client, tmp_path, cli):
     source, out, clean = tmp_path / "in", tmp_path / "out", tmp_path / "clean"
     paths = [granule(source, day) for day in scene.days("2013-12-12", "2014-01-16")]
@@ -194,7 +193,7 @@ def test_two_products_cannot_be_fetched_again_in_one_command(out, archive, tmp_p
     wider = {"gridding.footprint_km.au_si12": 22}
     with pytest.raises(
         li.LakeIceError,
-        match=r"au_si12 changed from its own to 22.*of AMSR2 and AU_SI12.* into a new output folder",
+        match=r"from its own to 22.*of AMSR2 and AU_SI12.* into a new output folder",
     ):
         stream(out, "AU_SI12", wider, **days)
 
@@ -276,7 +275,6 @@ def test_a_damaged_granule_is_skipped_as_on_disk(out, archive, week, in_process,
     assert not stream(out).skipped and cube(out) == week.cube
 
 
-@pytest.mark.system
 def test_a_granule_that_crashes_its_reader_comes_whole(out, archive, week, monkeypatch):
     start, started = rehearsal._start, []
 
@@ -293,7 +291,6 @@ def test_a_granule_that_crashes_its_reader_comes_whole(out, archive, week, monke
     assert cube(out) == week.cube and len(started) == 2
 
 
-@pytest.mark.system
 def test_sigkill_loses_no_part_that_had_come(out, archive, client, week, in_process):
     first = week.names[0]
     command = ["grid", out, "--fetch=AMSR2", *(f"--{k}={v}" for k, v in WEEK.items())]

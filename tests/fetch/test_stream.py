@@ -27,7 +27,7 @@ from lakeice_xr.workflow.verify import verify
 from tests.fetch.archive import APPROVAL
 from tests.workflow import scene
 
-pytestmark = pytest.mark.usefixtures("boxes_once")
+pytestmark = [pytest.mark.system, pytest.mark.usefixtures("boxes_once")]
 
 MIDNIGHT = 24 - 4 / 3600
 #: A week across New Year. Its margins are short, so that a search is one request.
@@ -182,7 +182,6 @@ for line in sys.stdin:
 """
 
 
-@pytest.mark.system
 def test_sigkill_at_each_step(out, archive, client, week):
     first = week.paths[0].name
     archive.faults[first] = ["cut"]

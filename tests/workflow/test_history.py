@@ -31,7 +31,7 @@ from lakeice_xr.workflow.verify import verify
 from tests.fetch.conftest import archive, boxes_once  # noqa: F401
 from tests.workflow import scene
 
-pytestmark = pytest.mark.usefixtures("boxes_once")
+pytestmark = [pytest.mark.system, pytest.mark.usefixtures("boxes_once")]
 
 DAYS = ["2013-12-30", "2013-12-31", "2014-01-01", "2014-01-02"]
 #: The sensor, how good the product is among that sensor's, and its name for a fetch.

@@ -180,6 +180,7 @@ def test_short_gaps_get_maps_and_outages_do_not(tmp_path):
     assert names == [*expected, "2014_065"]
 
 
+@pytest.mark.system
 def test_the_measured_ssmis_orbit_equals_brute_force(tmp_path):
     file = Path(pyresample.__file__).parent / "test/test_files/ssmis_swath.npz"
     lon, lat, tb = np.load(file)["data"].reshape(-1, 90, 3).transpose(2, 0, 1)

@@ -16,6 +16,8 @@ from tests.dates import records
 from tests.workflow import scene
 from tests.workflow.scene import BBOX, LAT, LON
 
+pytestmark = pytest.mark.system
+
 SMALL = {"settings": {"export.extent": "region"}, "quiet": True}
 
 
