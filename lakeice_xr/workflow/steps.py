@@ -112,18 +112,22 @@ def retrieve(
         It gets the classic method, unless `footprint_water` or `tb_lake` is given.
     settings
         The method and its parameters. Default: those that a Dataset was made with, or refined.
-    latitude, longitude, water_percent, lake_km2
-        Only with a DataArray, per pixel: [degrees north], [degrees east], [%], and the area of the
-        pixel's whole lake. Rules that need one of them are skipped without it.
-    tb_land, footprint_water, tb_lake
-        Only with a DataArray: the Tb of the land around [K], water's share of the footprint
-        [0 to 1], and the lake's own Tb [K], which by default is found from those two.
+    latitude, longitude
+        Each pixel's position in degrees north and east. This and the arguments below go only with
+        a DataArray. A rule of the method that needs one of them is skipped without it.
+    water_percent, lake_km2
+        The percent of water in each pixel, and the area of the whole lake that it is part of.
+    tb_land, footprint_water
+        The Tb of the land around in kelvin, and water's share of the footprint, from 0 to 1.
+    tb_lake
+        The Tb of the lake alone. By default it is worked out from the two above.
 
     Returns
     -------
     xarray.Dataset
-        ``ice_state`` with the codes of NSIDC-0726, for a Dataset also ``ice`` (1, 0 or NaN), and
-        by ``year`` the ``threshold``, ``water_reference`` and ``ice_reference`` [K]. The refined
+        ``ice_state`` has the codes of the maps, in which ice is 0. The result of a Dataset also
+        has ``ice``, which is 1 for ice, 0 for open water and NaN where unknown. ``threshold``,
+        ``water_reference`` and ``ice_reference`` are in kelvin, for each ``year``. The refined
         method adds ``ice_concentration``, the ice's share of the water, and ``ice_probability``,
         the chance that this is over a half. The attribute ``method`` says which method was used.
 
