@@ -11,7 +11,6 @@ default_role = "code"
 highlight_language = "text"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 napoleon_use_param = False  # which would repeat a text that several arguments share
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"

@@ -136,8 +136,8 @@ class LakeIceAccessor:
 
         It sees the Tb and the settings that the year was retrieved with, so ``ice_state`` equals
         ``stored_state``, unless `settings` changes some, as in ``min_jump_k=20``. Give a calendar
-        `year`, by default the last of those with the most selected days, or `ice_year` for a
-        whole winter, whose levels are along time.
+        `year`, or `ice_year` for a whole winter, in which the threshold and the references then
+        vary with time. The default is the year with the most selected days, or the last of several.
 
         Examples
         --------
@@ -213,7 +213,7 @@ class LakeIceAccessor:
     ) -> Axes:
         """Map ``ice_on``, ``ice_off``, ``first_ice``, ``last_ice`` or ``ice_days``.
 
-        The default ice year is the last of those with the most selected days.
+        The default is the ice year with the most selected days, or the last of several.
 
         Examples
         --------

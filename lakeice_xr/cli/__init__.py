@@ -6,6 +6,7 @@ import importlib
 import io
 import signal
 import sys
+import warnings
 from types import FrameType
 
 from lakeice_xr.cli.app import app
@@ -25,10 +26,16 @@ def _terminate(number: int, frame: FrameType | None) -> None:
     raise SystemExit(128 + number)
 
 
+def _plain_warning(message: Warning | str, *where: object, **more: object) -> str:
+    """A user of the command has no use for the line of Python that warned."""
+    return f"Warning: {message}\n"
+
+
 def main() -> None:
     """Run the command line, turning expected failures into a message and an exit status."""
     signal.signal(signal.SIGTERM, _terminate)
     draw_only_to_files()
+    warnings.formatwarning = _plain_warning  # type: ignore[assignment]
     if isinstance(sys.stdout, io.TextIOWrapper):  # TOML and CSV are UTF-8 in any locale
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:

@@ -35,7 +35,7 @@ AllowGone = Annotated[
     bool,
     typer.Option(
         "--allow-gone",
-        help="Regrid days whose granules are partly gone. With --force, delete those with none.",
+        help="Go on without the days whose granules are gone. With --force, delete their Tb.",
     ),
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the plan, and write nothing.")]

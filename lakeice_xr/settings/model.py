@@ -27,7 +27,10 @@ def parse_years(years: str | int | Iterable[int]) -> list[int]:
         match = re.fullmatch(r"\s*((?:19|20)\d\d)\s*(?:[-\u2013]\s*((?:19|20)\d\d)\s*)?", part)
         span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
         if not span:
-            raise UsageError(f"cannot read the years {years!r}: write 2005, 2002-2015 or 2003,2007")
+            raise UsageError(
+                f"cannot read the years {years!r}: write 2005, 2002-2015 or 2003,2007. They are "
+                "calendar years, so the winter 2003/04 is 2003-2004"
+            )
         found.update(span)
     return sorted(found)
 

@@ -128,6 +128,7 @@ class RetrievalSettings(Section):
     """How the ice is found in the gridded Tb. A change here needs no granules.
 
     The keywords are the keys of [retrieval], which `lakeice config` lists with their meanings.
+    A wrong key or value raises pydantic's ValidationError.
 
     Examples
     --------

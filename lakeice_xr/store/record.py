@@ -120,7 +120,8 @@ class Record:
         methods = {json.dumps([r.get("refined"), r.get("user")], sort_keys=True) for r in recipes}
         if "retrieval" not in mixed and len(methods) > 1:
             mixed.append("retrieval")
-        doubts = [f"the years differ in their {' and '.join(mixed)}"] if mixed else []
+        words = " and ".join(mixed).replace("pixels", "region")
+        doubts = [f"the years differ in their {words} settings"] if mixed else []
         if self.kind == "ice":
             try:
                 owner = self.folder.tb_owner
@@ -198,4 +199,7 @@ def _why_empty(folder: Folder, kind: Kind, wanted: list[int] | None, hidden: boo
     lost = MissingTb(folder, folder.tb_owner, settings).years()
     if any(wanted is None or year in wanted for year in lost):
         return f"the Tb is missing from the cube. {how_to_restore(folder.tb_owner)}"
+    gridded = folder.tb_owner.years("tb")
+    if wanted and (held := folder.years(kind)) and set(wanted).isdisjoint({*held, *gridded}):
+        return f"its years are {describe_years(held)}."
     return ""

@@ -105,8 +105,8 @@ def compare(
     Compare the demo's ice with what the classic method makes of the same measurements:
 
     >>> classic = {"retrieval.method": "classic"}
-    >>> done = li.run(output="trial", cache="demo", stage="retrieve", settings=classic, quiet=True)
-    >>> found = li.compare("demo", "trial")
+    >>> done = li.run(output="other", cache="demo", stage="retrieve", settings=classic, quiet=True)
+    >>> found = li.compare("demo", "other")
     >>> found.by_year["year"].tolist()
     [2003, 2004]
     """

@@ -73,8 +73,9 @@ def validate(
     >>> made_up = {"lake": ["Great Bear"], "ice_on": ["2003-11-25"], "ice_off": ["2004-06-25"]}
     >>> pd.DataFrame(made_up).to_csv("seen.csv", index=False)
     >>> scores = li.validate("demo", "seen.csv")
-    >>> len(scores.sites)
-    1
+    >>> "bias" in scores.dates
+    True
+    >>> report = str(scores)  # what print(scores) shows
     """
     if (ground is None) == (ims is None):
         raise UsageError(

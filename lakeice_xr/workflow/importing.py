@@ -76,9 +76,9 @@ def import_archive(
 
     Examples
     --------
-    Here the folder `nsidc0726` holds some maps of 2004:
+    For this, download some maps of 2004 from NSIDC into the folder `nsidc0726`:
 
-    >>> li.import_archive("nsidc0726", "official", quiet=True).years
+    >>> li.import_archive("nsidc0726", "imported", quiet=True).years
     [2004]
     """
     require_utf8(Path(archive).absolute())

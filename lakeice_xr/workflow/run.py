@@ -86,8 +86,8 @@ def run(
     strict
         Fail on a granule that would be skipped.
     allow_gone
-        Regrid days although some of their granules have been deleted. With `force`, this deletes
-        the days that have none left.
+        Go on although granules have been deleted. Days that needed them lose their maps, and with
+        `force` also their Tb.
     dry_run
         Return the plan, and write nothing.
     quiet
@@ -112,17 +112,17 @@ def run(
 
     Examples
     --------
-    Make the maps and dates of one lake from a week of granules:
+    Make the maps and dates of one lake from a week of the demo's granules:
 
     >>> week = "demo/simulated_granules/**/*_2003120[1-7]*"
-    >>> small = {"export.extent": "region"}
-    >>> done = li.run(week, "bear", lake="Great Bear", settings=small, quiet=True)
+    >>> settings = {"export.extent": "region", "input.simulated": True}
+    >>> done = li.run(week, "one_week", lake="Great Bear", settings=settings, quiet=True)
     >>> done.years["grid"]
     [2003]
 
     A second run finds nothing to do:
 
-    >>> li.run(output="bear", quiet=True).years
+    >>> li.run(output="one_week", quiet=True).years
     {}
     """
     started = time.monotonic()

@@ -58,7 +58,7 @@ def left_stale(context: Context) -> list[str]:
         for reason, some in years.items():
             which = f" of {describe_years(some)}" if stage.yearly else ""
             lines.append(f"  {stage.makes}{which}: {reason}")
-    head = f"Still out of date, until you run {context.command('run')} on all years:"
+    head = f"Still out of date ({context.command('run')} renews all years):"
     return ["\n".join([head, *lines])] if lines else []
 
 

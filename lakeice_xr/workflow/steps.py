@@ -200,7 +200,7 @@ def write_record(
     >>> lake = li.open_record("demo", "Great Bear").sel(time="2003-12")
     >>> mine = (lake.tb_lake > 180).where(lake.tb_lake.notnull()).to_dataset(name="ice")
     >>> small = {"export.extent": "region"}
-    >>> done = li.write_record(mine, "mine", method="Tb over 180 K", settings=small, quiet=True)
+    >>> done = li.write_record(mine, "simple", method="Tb over 180 K", settings=small, quiet=True)
     >>> done.years["export"]
     [2003]
     """

@@ -61,4 +61,6 @@ def _dates(work: Work) -> str:
 
 
 def nothing_to_do(warnings: list[str]) -> str:
-    return "Nothing to do here, but see below." if warnings else "Nothing to do: up to date."
+    return (
+        "Nothing to do here, but note the following." if warnings else "Nothing to do: up to date."
+    )

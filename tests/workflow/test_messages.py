@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import shlex
 import shutil
 import sys
 import tomllib
@@ -132,3 +133,62 @@ def test_progress_is_not_on_a_notebooks_standard_error(capsys, monkeypatch):
     Reporter().say("in a notebook")
     assert tuple(capsys.readouterr()) == ("in a notebook\n", "in a terminal\n")
     assert not stream.getvalue()
+
+
+def paste(cli, text):
+    """Run the first `lakeice run` that a message offers."""
+    return cli(*shlex.split(re.search(r"`lakeice (run [^`]*)`", text)[1]))
+
+
+@pytest.fixture
+def bear(tmp_path):
+    """A folder of three days of a whole lake, with a space in its name."""
+    scene.granules(tmp_path / "in", "2014-01-01", "2014-01-03")
+    small = {"export.extent": "region"}
+    li.run(tmp_path / "in", tmp_path / "my ice", lake="Great Bear", settings=small, quiet=True)
+    return tmp_path / "my ice"
+
+
+def results(out):
+    return [scene.contents(out, f"{part}/**/*") for part in ("cache/tb", "geotiff", "phenology")]
+
+
+def test_a_lake_that_the_granules_do_not_see_replaces_nothing(cli, bear):
+    before = results(bear)
+    for _ in range(2):
+        code, text = cli("run", bear, "--lake", "Ladoga")
+        assert code == 1 and "no granule then has a valid sample" in text
+        assert re.search("the region changed from Great Bear Lake to (Lake )?Ladoga", text)
+        assert results(bear) == before
+    code, text = paste(cli, text)
+    assert code == 0 and "Gridded" not in text and results(bear) == before
+
+
+def test_another_region_is_named_and_the_way_back_can_be_pasted(cli, bear, tmp_path):
+    maps = results(bear)[1]
+    (tmp_path / "in").rename(tmp_path / "away")
+    change = [*scene.REGION, "--set", "gridding.neighbours=4"]
+    code, text = cli("run", bear, *change)
+    assert code == 1 and "--lake 'Great Bear Lake' --set gridding.neighbours=8`" in text
+    assert paste(cli, text)[0] == 0
+
+    (tmp_path / "away").rename(tmp_path / "in")
+    code, text = cli("run", bear, *change)
+    assert (
+        code == 0 and "because the region changed from Great Bear Lake to Great Bear Lake (" in text
+    )
+    assert "replace the earlier ones" in text and results(bear)[1] != maps
+
+
+def test_a_warning_shows_no_python(out):
+    li.run(
+        output=out, stage="retrieve", years=2014, settings={"retrieval.storm_days": 5}, quiet=True
+    )
+    said = scene.lakeice("dates", out).stderr
+    assert said.startswith("Warning: the years differ in their retrieval settings: see `lakeice")
+    assert ".py" not in said
+
+
+def test_a_year_that_the_folder_lacks_is_not_said_to_need_a_run(clean):
+    with pytest.raises(li.LakeIceError, match=r"among 2005: its years are 2013-2014\.$"):
+        li.open_record(clean, years=2005)

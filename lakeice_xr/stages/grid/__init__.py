@@ -16,8 +16,15 @@ from lakeice_xr.settings import describe_years
 from lakeice_xr.stages.grid.catalog import Catalog
 from lakeice_xr.stages.grid.commit import commit, sources_after
 from lakeice_xr.stages.grid.inputs import NOTHING, PASSED_OVER, search_inputs
-from lakeice_xr.stages.grid.messages import require_granules, span, unreplaced, unused_input
+from lakeice_xr.stages.grid.messages import (
+    nothing_seen,
+    require_granules,
+    span,
+    unreplaced,
+    unused_input,
+)
 from lakeice_xr.stages.grid.plan import TbPlan, days_to_lose, margin_days, plan_year, rechosen_days
+from lakeice_xr.stages.grid.replacing import would_be_emptied
 from lakeice_xr.stages.grid.skipped import refuse_skipped, skipped_in, write_report
 from lakeice_xr.stages.grid.stored import StoredYear
 from lakeice_xr.stages.grid.tasks import Blocks, grid_job
@@ -56,7 +63,10 @@ class Grid(Stage):
             work.warnings += warnings
         has_input = self.context.settings.input.paths or work.fetch or found.granules
         if self.runs and not (has_input or self._cached_years()):
-            ask = "no input: give --input or --fetch, or input.paths in the settings"
+            ask = (
+                "no input: give --input or --fetch, or input.paths in the settings. "
+                f"{self.folder.path} was taken for the output folder."
+            )
             raise UsageError("\n".join(self.context.missing.warnings()) or ask)
         if not work.fetch:
             work.warnings += unfinished_fetches(self.context.tb_folder)
@@ -175,14 +185,22 @@ class Grid(Stage):
         def finish(blocks: Blocks) -> None:
             sources = sources_after(plan, blocks)
             self._review(plan, sources)
-            lacking = commit(self.work, self.catalog, plan, blocks, staging)
-            if lacking and not plan.later:
+            failure = self._commit(plan, blocks, sources, staging)
+            if failure:
                 self.unreplaced.add(plan.year)
-                self.work.failures.append(unreplaced(self.work, plan, lacking))
+                self.work.failures.append(failure)
             shutil.rmtree(staging, ignore_errors=True)
             locks.release(f"tb-{plan.year}")
 
         return grid_job(self.work, plan, staging, finish)
+
+    def _commit(self, plan: TbPlan, blocks: Blocks, sources: Sources, staging: Path) -> str:
+        """Write a year, and say why it has not taken the old one's place, if it has not."""
+        may_be_empty = self.work.allow_gone or plan.later
+        if not may_be_empty and would_be_emptied(self.context, self.catalog, plan.stored, sources):
+            return nothing_seen(self.work, plan)
+        lacking = commit(self.work, self.catalog, plan, blocks, staging)
+        return unreplaced(self.work, plan, lacking) if lacking and not plan.later else ""
 
     def _review(self, plan: TbPlan, sources: Sources) -> None:
         """Report the granules that were not used. A strict run fails before the year is written."""

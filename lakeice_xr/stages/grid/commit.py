@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from lakeice_xr.stages.grid.catalog import Catalog
+from lakeice_xr.stages.grid.going_back import way_back
 from lakeice_xr.stages.grid.messages import span
 from lakeice_xr.stages.grid.plan import TbPlan, given_up_days
 from lakeice_xr.stages.grid.replacing import lacking_days, shown, worth_keeping
@@ -75,12 +76,19 @@ def _keep_outgoing(
     if stored.change == DAMAGED:
         if precious or not stored.outgoing:
             _discard(work, stored.path, staging, f"The damaged Tb of {stored.year} was replaced.")
-    elif precious:
+        return
+    work.notes.append(f"The Tb was gridded anew, because {stored.change}.")
+    if stored.cube and stored.cube.recipe["pixels"] != work.context.domain.pixels_key:
+        work.notes.append(
+            "A folder holds one region, so the new maps and dates replace the earlier ones. To map "
+            "several lakes together, give --lake once for each."
+        )
+    if precious:
+        back = way_back(work.context, stored.cube)
         draft.copy(stored.path, staging, kept := _new_place(work.context.folder, stored.year))
         work.notes.append(
-            f"The earlier Tb of {stored.year} is kept in {kept.parent}, since the new Tb does not "
-            "replace all of it, or its granules are not on disk. Going back to the earlier "
-            "settings restores it."
+            f"The earlier Tb of {stored.year} is kept in {kept.parent}, as it may be the only "
+            f"copy. To restore it, go back to the earlier settings{back}."
         )
 
 

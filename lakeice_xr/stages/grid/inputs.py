@@ -71,9 +71,11 @@ def _emptiness(path: str, places: set[str], found: Found | None, earlier: tuple[
     exists = Path(path).exists()
     if path not in earlier:
         if not (exists or alone.passed_over):
+            is_glob = not set("*?[").isdisjoint(path)
             raise UsageError(
-                f"the input {path} does not exist, or matches no granule. Give a folder, a file "
-                f"or a quoted glob. Looked for {LOOKED_FOR}"
+                f"the input {path} matches no granule. Looked for {LOOKED_FOR}"
+                if is_glob
+                else f"the input {path} does not exist. Give a folder, a file or a quoted glob."
             )
         return f"The input {path} holds no granule."
     return (

@@ -9,6 +9,7 @@ from lakeice_xr.readers import PRODUCTS
 from lakeice_xr.readers.names import format_of
 from lakeice_xr.stages.context import Context
 from lakeice_xr.stages.grid.catalog import Catalog
+from lakeice_xr.stages.grid.going_back import way_back
 from lakeice_xr.stages.grid.plan import TbPlan, margins
 from lakeice_xr.stages.grid.replacing import shown
 from lakeice_xr.stages.grid.stored import DAMAGED
@@ -54,8 +55,9 @@ def _other_way(work: Work, plan: TbPlan) -> str:
     if plan.reason == LACKS_LAND:
         return "keep to the classic method, with `--set retrieval.method=classic`"
     return (
-        f"go back to the earlier settings, use a new output folder, or {_allow_gone(work)}. That "
-        "flag sets the present Tb aside, and does not delete it"
+        f"go back to the earlier settings{way_back(work.context, plan.stored.cube)}, use a new "
+        f"output folder, or {_allow_gone(work)}. That flag sets the present Tb aside, and does not "
+        "delete it"
     )
 
 
@@ -74,11 +76,20 @@ def unreplaced(work: Work, plan: TbPlan, lacking: list[str]) -> str:
     )
 
 
+def nothing_seen(work: Work, plan: TbPlan) -> str:
+    """Say why a year is not replaced by one that has no Tb at all."""
+    return (
+        f"{plan.year} was not gridded anew: {plan.reason}, and no granule then has a valid sample "
+        f"over the region's lakes. Its Tb, maps and dates are unchanged. Give granules that cover "
+        f"the region, or {_other_way(work, plan)}."
+    )
+
+
 def _how_to_restore(context: Context, plans: list[TbPlan]) -> str:
     gone = {day: readings for plan in plans for day, readings in plan.gone.items()}
     fetched = [day for day, readings in gone.items() if any(r.identity.fetched for r in readings)]
     if not fetched:
-        return "Put those granules back among the inputs, and repeat the command"
+        return "Add those granules to the inputs, and repeat the command"
     for plan in plans:  # the fetch must go on covering the days that it has granules for
         for day, offered in plan.days.items():
             fetched += [day for granules in offered.values() for one in granules if one.fetched]
@@ -151,7 +162,8 @@ def unused_input(
         absent = (day for day in days if day not in sources)
         if only := [day for day in absent if settings.choose(day, store.sensors_on(day))]:
             notes.append(
-                f"The cube lacks {span(only)}, which {store.path} has with other settings. Give "
-                "the granules again, or go back to those settings."
+                f"The cube lacks {span(only)}, which {store.path} has with other settings "
+                f"({context.other_recipe(store)}). Give the granules again, or go back to those "
+                f"settings{way_back(context, store)}."
             )
     return notes

@@ -45,6 +45,18 @@ def lacking_days(
     return lacking
 
 
+def would_be_emptied(context: Context, catalog: Catalog, stored: StoredYear, new: Sources) -> bool:
+    """Tell whether sound granules give a year no Tb, where it had some with other settings."""
+
+    def has_tb(sources: Sources) -> bool:
+        return any(source.key for versions in sources.values() for source in versions.values())
+
+    if stored.change == DAMAGED or has_tb(new) or not has_tb(stored.outgoing):
+        return False
+    hidden = not any(shown(context.settings, day, old) for day, old in stored.outgoing.items())
+    return not hidden and not lacking_days(context, catalog, stored, new)
+
+
 def _region_or_pass_changed(context: Context, stored: StoredYear) -> bool:
     if stored.change in ("", DAMAGED):
         return False
