@@ -62,7 +62,7 @@ def test_the_tutorials_step_works_as_it_is_written(site, tmp_path):
     assert status == 0 and "A worker came up on node" in said, said
     assert "The worker can read" in said
     status, said = on_login(site, sys.executable, "-c", WITH_ARCHIVE, *LAKEICE, *run)
-    assert status == 0 and "1 daily maps of 2021" in said, said
+    assert status == 0 and "1 daily map of 2021" in said, said
     until(lambda: not site.queue())
 
 
