@@ -5,7 +5,7 @@ from __future__ import annotations
 import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -20,6 +20,17 @@ def do_without_hdf5_locks() -> None:
     Nothing here needs the locks, as each file is written under another name and then renamed.
     """
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+
+def netcdf_lock() -> AbstractContextManager[object]:
+    """Return the lock that must be held while the NetCDF library is in use. It does not nest.
+
+    The library crashes if two threads enter it. This is xarray's own lock, because the other
+    thread may be reading a user's file through xarray, or closing one that is no longer used.
+    """
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    return NETCDF4_PYTHON_LOCK  # type: ignore[no-any-return]
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lakeice_xr.arrays import Array
+from lakeice_xr.environment import netcdf_lock
 from lakeice_xr.readers.opening import (
     CLASSIC,
     HDF5,
@@ -37,7 +38,11 @@ if TYPE_CHECKING:
 @contextmanager
 def opened(path: str) -> Iterator[netCDF4.Dataset]:
     """Open a file, with its values left as they are stored."""
-    with guarded(path, "a NetCDF", HDF5, CLASSIC) as plain, open_dataset(plain) as file:
+    with (
+        guarded(path, "a NetCDF", HDF5, CLASSIC) as plain,
+        netcdf_lock(),
+        open_dataset(plain) as file,
+    ):
         file.set_auto_maskandscale(False)
         if file.data_model.startswith("NETCDF3"):
             _check_whole(file, Path(plain))

@@ -21,6 +21,7 @@ from rioxarray.raster_dataset import RasterDataset
 from xarray.backends import NetCDF4DataStore
 
 from lakeice_xr.dates.ice_year import MISSING, PIXEL_DATES, ice_year_start, ice_years_of
+from lakeice_xr.environment import netcdf_lock
 from lakeice_xr.grid import CRS_ATTRS, GRID
 from lakeice_xr.readers.netcdf import open_dataset
 from lakeice_xr.record.description import Description
@@ -207,7 +208,9 @@ def opened(path: Path) -> xr.Dataset:
     try:
         return xr.open_dataset(path, decode_coords="all")
     except OSError:  # perhaps for want of file locks
-        return xr.open_dataset(NetCDF4DataStore(open_dataset(str(path))), decode_coords="all")
+        with netcdf_lock():
+            file = open_dataset(str(path))
+        return xr.open_dataset(NetCDF4DataStore(file), decode_coords="all")
 
 
 def made(domain: Domain, results: list[YearResult], simulated: bool) -> xr.Dataset:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from lakeice_xr.errors import GranuleError, UsageError
 from lakeice_xr.readers import find_granules, write_swath
@@ -20,6 +21,19 @@ def own(**changes):
     variables = {name: (DIMS, getattr(GIVEN, name)) for name in ("lat", "lon", "tb")}
     variables = {**variables, "time": ("scan", GIVEN.time.astype("M8[ns]")), **changes}
     return xr.Dataset({name: value for name, value in variables.items() if value is not None})
+
+
+def test_the_netcdf_library_is_entered_only_under_xarrays_lock(tmp_path, monkeypatch):
+    """Two threads in that library crash Python, and the other may be reading with xarray."""
+    held, real = [], netCDF4.Dataset
+
+    def watched(*arguments, **options):
+        held.append(NETCDF4_PYTHON_LOCK.locked())
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(netCDF4, "Dataset", watched)
+    swath(write_swath(tmp_path, GIVEN.lat, GIVEN.lon, GIVEN.tb, GIVEN.time))
+    assert len(held) >= 2 and all(held) and not NETCDF4_PYTHON_LOCK.locked()
 
 
 def test_footprint(tmp_path):

@@ -6,7 +6,6 @@ import gzip
 import re
 import shutil
 import tempfile
-import threading
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
@@ -21,7 +20,7 @@ import numpy as np
 from pyproj import Proj, Transformer
 
 from lakeice_xr.arrays import Array
-from lakeice_xr.environment import require_proj_data
+from lakeice_xr.environment import netcdf_lock, require_proj_data
 from lakeice_xr.errors import GranuleError
 from lakeice_xr.readers.ims.grids import EARLY_GRID, GRIDS, cell_index
 from lakeice_xr.readers.ims.names import Name
@@ -36,7 +35,6 @@ _VARIABLE = "IMS_Surface_Values"
 _HEADER_LINES = 100
 _LONGEST_LINE = 2 * max(GRIDS)
 _BAND_ROWS = 512
-_NETCDF = threading.Lock()  # the library is not thread-safe
 
 
 @dataclass(frozen=True)
@@ -193,7 +191,7 @@ def _read_geotiff(path: Path, lon: Array, lat: Array) -> tuple[None, Array]:
 def _read_netcdf(path: Path, lon: Array, lat: Array) -> tuple[date | None, Array]:
     import netCDF4
 
-    with _unpacked(path) as plain, _NETCDF:
+    with _unpacked(path) as plain, netcdf_lock():
         try:
             with open_dataset(str(plain)) as file:
                 data = file.variables.get(_VARIABLE)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lakeice_xr.arrays import Array
-from lakeice_xr.environment import writing_netcdf
+from lakeice_xr.environment import netcdf_lock, writing_netcdf
 from lakeice_xr.errors import GranuleError, UsageError
 from lakeice_xr.files import written_aside
 from lakeice_xr.readers import netcdf
@@ -114,6 +114,7 @@ def write(
         written_aside(path) as aside,
         writing_netcdf(aside),
         LOCK,
+        netcdf_lock(),
         netCDF4.Dataset(aside, "w") as file,
     ):
         file.setncatts({"Conventions": "CF-1.8", "sensor": sensor, **attributes})

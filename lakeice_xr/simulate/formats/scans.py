@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lakeice_xr.arrays import Array
+from lakeice_xr.environment import netcdf_lock
 from lakeice_xr.errors import UsageError
 from lakeice_xr.files import written_aside
 from lakeice_xr.readers.opening import LOCK
@@ -111,5 +112,5 @@ def with_midpoints(values: Array) -> Array:
 @contextmanager
 def writing(path: Path) -> Iterator[str]:
     """Yield the path to write to, holding the HDF libraries' lock."""
-    with written_aside(path) as aside, LOCK:
+    with written_aside(path) as aside, LOCK, netcdf_lock():
         yield str(aside)

@@ -14,7 +14,7 @@ from deflate import zlib_compress
 
 from lakeice_xr.arrays import Array
 from lakeice_xr.dates.ice_year import DOUBTS, ENDS, MISSING, PIXEL_DATES, REASONS, ice_year_start
-from lakeice_xr.environment import require_proj_data, writing_netcdf
+from lakeice_xr.environment import netcdf_lock, require_proj_data, writing_netcdf
 from lakeice_xr.grid import GRID
 from lakeice_xr.stages.phenology.year_result import YearResult
 from lakeice_xr.store.domain import Domain
@@ -126,10 +126,9 @@ def write_netcdf(
     """Write the pixels' dates as maps."""
     import h5py
     import netCDF4
-    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
     frame, vectors = Frame(domain.cells), list(encoded_vectors(domain, results))
-    with writing_netcdf(path), NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, "w") as file:
+    with writing_netcdf(path), netcdf_lock(), netCDF4.Dataset(path, "w") as file:
         file.setncatts({"Conventions": "CF-1.10", **attrs})
         _declare(file, frame, [result.year for result in results], vectors)
     with h5py.File(memory := io.BytesIO(path.read_bytes()), "r+") as file:
