@@ -35,7 +35,7 @@ AllowGone = Annotated[
     bool,
     typer.Option(
         "--allow-gone",
-        help="Go on without the days whose granules are gone. With --force, delete their Tb.",
+        help="Regrid without the days whose granules are gone. With --force, delete their Tb.",
     ),
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the plan, and write nothing.")]
