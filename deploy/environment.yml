@@ -1,4 +1,4 @@
-# A conda environment for clusters. NOT SOLVED with conda yet: the tests install with pip.
+# A conda environment for clusters.
 # From the root of the repository, on a disk that compute nodes see:
 #
 #   conda env create --file deploy/environment.yml
