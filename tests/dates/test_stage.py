@@ -249,7 +249,7 @@ def test_years_of_different_regions(client, tmp_path):
         days, chosen = dates(f"{year}-01-01", f"{year}-12-31"), LAKES.lake_id == lake
         domain = replace(LAKES, selected=chosen)
         records.write_record(tmp_path, domain, days, records.winters(days)[:, chosen])
-    with pytest.warns(UserWarning, match="differ in their pixels"):
+    with pytest.warns(UserWarning, match="differ in their region settings"):
         lakes = phenology(tmp_path).lakes.query("ice_year == 2009")
     assert lakes["freeze_onset_reason"].tolist() == ["", "not_retrieved"]
     assert lakes["water_clear_of_ice_reason"].tolist() == ["not_retrieved", ""]
