@@ -177,13 +177,18 @@ class Handler(BaseHTTPRequestHandler):
     def log_message(self, *args):
         pass
 
-    def reply(self, status, body=b"", headers=None):
+    def reply(self, status, body=b"", headers=None, file=None):
+        """A file's bytes are counted as they go, because a client may hang up on the rest."""
+        archive = self.server.archive
         self.send_response(status)
         for header in ({"Content-Length": str(len(body))} | (headers or {})).items():
             self.send_header(*header)
         self.end_headers()
         for start in range(0, len(body), 2**16):
-            self.server.archive.pace(len(block := body[start : start + 2**16]))
+            archive.pace(len(block := body[start : start + 2**16]))
+            if file:
+                with archive.lock:
+                    archive.sent[file] += len(block)
             self.wfile.write(block)
 
     def do_POST(self):
@@ -282,6 +287,4 @@ class Handler(BaseHTTPRequestHandler):
             headers["Content-Range"] = f"bytes {start}-{stop - 1}/{size}"
         if fault == "cut":
             body, self.close_connection = body[: len(body) // 2], True
-        with archive.lock:
-            archive.sent[name] += len(body)
-        self.reply(206 if ranged else 200, body, headers)
+        self.reply(206 if ranged else 200, body, headers, name)

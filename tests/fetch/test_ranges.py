@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import requests
 
 import lakeice_xr as li
 from benchmarks import gpm_orbit
@@ -20,6 +21,7 @@ from lakeice_xr.simulate import orbit_of
 from lakeice_xr.simulate.formats import Scans, au_si12, gpm
 from lakeice_xr.stages.grid import rehearsal
 from lakeice_xr.workflow.verify import verify
+from tests.fetch.archive import TOKEN
 from tests.fetch.test_stream import DYING, SHORT, WEEK, cube, scratch, stream
 from tests.workflow import scene
 
@@ -76,6 +78,17 @@ def out(tmp_path, archive, week):
 
 def share_sent(archive, paths):
     return sum(archive.sent.values()) / sum(path.stat().st_size for path in paths)
+
+
+def test_the_stand_in_does_not_count_what_a_client_hangs_up_on(archive):
+    """The benchmark projects the time of whole files from this count."""
+    size, login = 50_000_000, {"Authorization": f"Bearer {TOKEN}"}  # more than sockets buffer
+    archive.replace("big", bytes(size))
+    assert len(requests.get(f"{archive.url}/data/big", headers=login).content) == size
+    assert archive.sent.pop("big") == size
+    with requests.get(f"{archive.url}/data/big", headers=login, stream=True) as response:
+        assert response.status_code == 200
+    assert archive.sent["big"] < size / 2
 
 
 def test_a_winter_by_range_equals_one_from_whole_files(archive, client, tmp_path, cli):
