@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shutil
 import warnings
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ from lakeice_xr.store.domain import load_domain
 from lakeice_xr.store.ice import Part, commit_ice, stage_levels, stage_states
 from lakeice_xr.store.locks import Locks
 from lakeice_xr.store.shards import BLOCK_DAYS
+from lakeice_xr.store.year import YearStore
 from lakeice_xr.text import counted
 from lakeice_xr.variables import ESTIMATES, LEVELS, VARIABLES
 
@@ -50,6 +52,8 @@ class _Staged:
     sensors: dict[str, str]
     ice: Ice
     """Without its arrays."""
+    erased: int = 0
+    """The pixel-days that have ice or open water in the year's present store, and here neither."""
 
 
 class Writing(Stage):
@@ -123,6 +127,7 @@ class Writing(Stage):
             reader=self._reader,
             staging=self.folder.staging(self.name, year),
             domain_path=self.context.domain_path,
+            stored=self.folder.whole_store("ice", year),
         )
         return objects(stage, *arrays.values(), name="store_ice")
 
@@ -139,6 +144,14 @@ class Writing(Stage):
                     f"{name} of {describe_years(years)} is not stored, since it belongs to other "
                     "ice states than the Dataset now has, or to only a part of the year."
                 )
+        texts += [
+            f"The Dataset has no value for {counted(one.erased, 'pixel-day')} of {year} that had "
+            f"ice or open water in {self.folder.path}. They become unknown, because force=True "
+            "replaces a year whole. To keep stored values, fill in your Dataset with "
+            "`combine_first` before you write it."
+            for year, one in self._staged.items()
+            if one.erased
+        ]
         for text in dict.fromkeys(texts):
             warnings.warn(text, stacklevel=6)
         if kept := sorted(set(self.folder.years("ice")) - set(self._staged)):
@@ -185,6 +198,7 @@ def _stage_year(
     reader: IceReader,
     staging: Path,
     domain_path: Path,
+    stored: YearStore | None,
 ) -> _Staged:
     """Stage a year. `known` days had a map in the record that the Dataset was opened from.
 
@@ -228,4 +242,12 @@ def _stage_year(
         for day, name in of_days
         if name and np.datetime64(day) in whole[mapped]
     }
-    return _Staged(parts, sensors, light)
+    return _Staged(parts, sensors, light, _erased(stored, states, cells) if stored else 0)
+
+
+def _erased(stored: YearStore, states: Array, cells: Array) -> int:
+    """Count the stored pixel-days of ice or open water that `states` (day, pixel) leave unknown."""
+    blocks = range(math.ceil(len(states) / BLOCK_DAYS))
+    before = np.hstack([stored.shard("ice_state", block).read(cells) for block in blocks])
+    had, has = (np.logical_or(*ice_and_water(one)) for one in (before.T[: len(states)], states))
+    return int((had & ~has).sum())

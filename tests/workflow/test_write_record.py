@@ -1,6 +1,7 @@
 """`li.write_record`, on ice of our own and of the user's."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -183,6 +184,25 @@ def test_a_record_can_be_replaced_by_a_change_of_itself(record, tmp_path):
     )
     assert "keeps its earlier ice of 2013" in str(summary)
     assert li.open_record(tmp_path).lakeice.at(LAT, LON).ice.sum() == 3
+
+
+@pytest.mark.parametrize(
+    ("blanked", "count"),
+    [({"time": slice(40, 43)}, 3 * 4), ({"x": 0}, 31 * 2)],
+    ids=["days", "pixels"],
+)
+def test_replacing_known_ice_by_nan_is_not_silent(record, tmp_path, blanked, count):
+    square = record.isel(y=slice(2, 4), x=slice(2, 4))
+    mine = frozen_from(square, "2014-01-04")
+    assert mine.ice.notnull().all()
+    li.write_record(mine, tmp_path, **SMALL)
+    other = (1 - mine).sel(time="2014")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "The Dataset has no value")
+        li.write_record(other, tmp_path, force=True, **SMALL)
+    mine.ice[blanked] = np.nan
+    with pytest.warns(UserWarning, match=f"no value for {count} pixel-days of 2014 that had ice"):
+        li.write_record(mine.sel(time="2014"), tmp_path, force=True, **SMALL)
 
 
 def test_days_can_be_added_to_a_year(record, tmp_path):
