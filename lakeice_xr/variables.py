@@ -68,6 +68,7 @@ VARIABLES = {
 
 #: What the refined method takes, in the order of its kernel.
 MIXTURE = ("tb_lake", "tb_land", "footprint_water")
+METHOD_INPUTS = {"classic": ("tb",), "refined": MIXTURE}
 #: What the refined method finds for each day, beside the state.
 ESTIMATES = ("ice_probability", "ice_concentration")
 #: What is kept for each pixel and year.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import io
 import signal
@@ -35,6 +37,10 @@ def main() -> None:
     """Run the command line, turning expected failures into a message and an exit status."""
     signal.signal(signal.SIGTERM, _terminate)
     draw_only_to_files()
+    # Libraries and lists of granules are millions of objects that last as long as the command.
+    # Searching them for garbage, again and again and once more at the end, would take seconds.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.formatwarning = _plain_warning  # type: ignore[assignment]
     if isinstance(sys.stdout, io.TextIOWrapper):  # TOML and CSV are UTF-8 in any locale
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

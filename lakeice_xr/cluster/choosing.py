@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -31,7 +32,7 @@ def connect(settings: ClusterSettings, *, log_dir: Path, say: Say) -> Iterator[C
     if settings.scheduler:
         with _dial(settings.scheduler) as client:
             yield _borrow(client, say)
-    elif current := _current_client():
+    elif current := current_client():
         yield _borrow(current, say)
     else:
         with _unwinding_on_signals(), start(settings, log_dir=log_dir, say=say) as connection:
@@ -66,7 +67,10 @@ def _unwinding_on_signals() -> Iterator[None]:
         yield
 
 
-def _current_client() -> Client | None:
+def current_client() -> Client | None:
+    """Return the dask client that the user has started, if there is one."""
+    if "distributed" not in sys.modules:  # there can be none, and it is slow to import
+        return None
     from distributed import Client
 
     try:

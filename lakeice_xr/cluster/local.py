@@ -9,7 +9,6 @@ from __future__ import annotations
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -22,7 +21,7 @@ from dask.system import CPU_COUNT
 from lakeice_xr.cluster.connection import Connection, Say
 from lakeice_xr.cluster.logs import cause_in
 from lakeice_xr.cluster.scheduler import announce, scheduler
-from lakeice_xr.cluster.worker import LOOPBACK, WORKER_ENVIRONMENT
+from lakeice_xr.cluster.worker import LOOPBACK, launch
 from lakeice_xr.errors import LakeIceError
 from lakeice_xr.files import write_bytes
 from lakeice_xr.settings.cluster import ClusterSettings
@@ -43,15 +42,7 @@ class _Workers:
         self.deaths = 0
 
     def spawn(self) -> subprocess.Popen[bytes]:
-        path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-        return subprocess.Popen(
-            [sys.executable, "-P", "-X", "faulthandler", "-m", "lakeice_xr.cluster.worker"],
-            env=os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": path},
-            stdin=subprocess.PIPE,
-            stdout=self.log,
-            stderr=self.log,
-            bufsize=0,
-        )
+        return launch("lakeice_xr.cluster.worker", stdin=subprocess.PIPE, output=self.log)
 
     def instruct(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin

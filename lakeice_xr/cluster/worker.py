@@ -13,10 +13,13 @@ import importlib
 import json
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
+from typing import IO
 
 LOOPBACK = "127.0.0.1"
 
@@ -43,14 +46,34 @@ WORKER_ENVIRONMENT = {
 }
 
 
-def _follow_driver(pid: int) -> None:
+def launch(
+    module: str, *arguments: str, stdin: int, output: IO[bytes] | int
+) -> subprocess.Popen[bytes]:
+    """Run a module in a worker's environment, with the packages that this process sees."""
+    path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    return subprocess.Popen(
+        [sys.executable, "-P", "-X", "faulthandler", "-m", module, *arguments],
+        env=os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": path},
+        stdin=stdin,
+        stdout=output,
+        stderr=output,
+        bufsize=0,
+    )
+
+
+def follow_driver(pid: int) -> None:
+    """Have this process end when the driver does."""
+    threading.Thread(target=_end_after, args=(pid,), daemon=True).start()
+
+
+def _end_after(pid: int) -> None:
     import psutil
 
     with suppress(psutil.NoSuchProcess):
         driver = psutil.Process(pid)
         while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
-    os._exit(0)
+    os._exit(1)
 
 
 async def _serve(address: str, tls: dict[str, str] | None) -> None:
@@ -84,7 +107,7 @@ def main() -> None:
     gc.enable()
     if line := sys.stdin.readline():  # empty if the driver has gone already
         orders = json.loads(line)
-        threading.Thread(target=_follow_driver, args=(orders.pop("driver"),), daemon=True).start()
+        follow_driver(orders.pop("driver"))
         asyncio.run(_serve(**orders))
     os._exit(0)  # without waiting for a task that is still running
 

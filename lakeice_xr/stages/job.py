@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +22,10 @@ class Job:
     """Runs on the driver, under its locks, with the tasks' results in order."""
     share: float = 1.0
     """How much of its step it is."""
+    seconds: float = math.inf
+    """Roughly what one core needs for a small region. A brief job needs no cluster."""
+    may_crash: bool = False
+    """It reads granules, and a damaged one can end the process that reads it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,7 @@
-"""Runs steps on a dask cluster. Every step that is ready is submitted, so that years overlap."""
+"""Runs steps on a dask cluster. Every step that is ready is submitted, so that years overlap.
+
+The first few seconds of work on a small region are done without one, as it takes that long to start.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +16,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from lakeice_xr.cluster import Connection, connect
+from lakeice_xr.cluster.alone import compute_apart, compute_here
+from lakeice_xr.cluster.choosing import current_client
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.settings import validated
 from lakeice_xr.settings.cluster import ClusterSettings
@@ -22,8 +28,8 @@ from lakeice_xr.workflow.progress import Reporter
 if TYPE_CHECKING:
     from distributed import Future
 
-    from lakeice_xr.cluster import Connection
-
+#: About what it costs to start local workers, and to have each of them load the libraries.
+CLUSTER_START_S = 4.0
 _SUBMITTERS = {
     "slurm": "sbatch",
     "pbs": "qsub",
@@ -56,15 +62,6 @@ def missing_queue(cluster: ClusterSettings) -> str:
     )
 
 
-def _has_client() -> bool:
-    from distributed import Client
-
-    try:
-        return bool(Client.current().status == "running")
-    except ValueError:
-        return False
-
-
 @dataclass
 class _Running:
     job: Job
@@ -74,7 +71,10 @@ class _Running:
 
 
 class Driver:
-    """Holds the cluster, which it starts only when a step has work."""
+    """Holds the cluster, which it starts only when a step has enough work.
+
+    Given a `warm_up`, it does brief jobs itself. It calls that while it waits for another process.
+    """
 
     def __init__(
         self,
@@ -82,9 +82,11 @@ class Driver:
         log_dir: Path,
         reporter: Reporter,
         before_finish: Callable[[], None] = lambda: None,
+        warm_up: Callable[[], None] | None = None,
     ) -> None:
         self._settings, self._log_dir, self._reporter = settings, log_dir, reporter
-        self._before_finish = before_finish
+        self._before_finish, self._warm_up = before_finish, warm_up
+        self._seconds_alone = 0.0
         self._stack = ExitStack()
         self._connection: Connection | None = None
         self._running: dict[Step, _Running] = {}
@@ -135,25 +137,40 @@ class Driver:
         self._shares[step] += job.share
         if not job.tasks:
             self._reporter.advance(step.stage, job.share, working=False)
-        futures = []
-        if job.tasks:
-            if self._connection is None:
-                from lakeice_xr.cluster import connect
+            self._running[step] = _Running(job, {})
+        elif (results := self._without_cluster(job)) is not None:
+            self._reporter.advance(step.stage, job.share)
+            keys = (task.key for task in job.tasks)
+            self._running[step] = _Running(job, {}, dict(zip(keys, results, strict=True)))
+        else:
+            self._submit(step, job, priority)
+        return True
 
-                if (remedy := missing_queue(self._settings)) and not _has_client():
-                    raise LakeIceError(remedy)
-                self._connection = self._stack.enter_context(
-                    connect(self._settings, log_dir=self._log_dir, say=self._reporter.say)
-                )
-            client = self._connection.client
-            with warnings.catch_warnings():  # a Dataset in memory has no other way to the workers
-                warnings.filterwarnings("ignore", "Sending large graph")
-                futures = client.compute(job.tasks, priority=priority, optimize_graph=False)
-            self._reporter.advance(step.stage, 0)
+    def _without_cluster(self, job: Job) -> list[Any] | None:
+        """Compute a job at once, unless a cluster is up, was asked for, or is worth starting."""
+        local = self._settings.kind == "local" and not self._settings.scheduler
+        if self._warm_up is None or self._connection or not local or current_client():
+            return None
+        self._seconds_alone += job.seconds / job.share
+        if self._seconds_alone > CLUSTER_START_S:
+            return None
+        return compute_apart(job.tasks, self._warm_up) if job.may_crash else compute_here(job.tasks)
+
+    def _submit(self, step: Step, job: Job, priority: int) -> None:
+        if self._connection is None:
+            if (remedy := missing_queue(self._settings)) and not current_client():
+                raise LakeIceError(remedy)
+            self._connection = self._stack.enter_context(
+                connect(self._settings, log_dir=self._log_dir, say=self._reporter.say)
+            )
+        client = self._connection.client
+        with warnings.catch_warnings():  # a Dataset in memory has no other way to the workers
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures = client.compute(job.tasks, priority=priority, optimize_graph=False)
+        self._reporter.advance(step.stage, 0)
         self._running[step] = _Running(job, {future.key: future for future in futures})
         for future in futures:
             future.add_done_callback(lambda future: self._ended.put((step, future)))
-        return True
 
     def _wait(self) -> None:
         """Wait until a step's last task ends, raising the error of any that fails."""

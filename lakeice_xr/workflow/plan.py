@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from lakeice_xr.settings import describe_years
 from lakeice_xr.settings.cluster import ClusterSettings
 from lakeice_xr.stages.grid import Grid
 from lakeice_xr.stages.job import Step
+from lakeice_xr.stages.retrieve.tasks import PIXEL_CHUNK
 from lakeice_xr.stages.stage import Stage, Work
 from lakeice_xr.store import draft
 from lakeice_xr.store.locks import Locks
@@ -73,14 +75,23 @@ class Plan:
             add(step)
         return list(ordered)
 
+    def _warm_up(self) -> None:
+        """Load what this process will need next, while another one grids a small region."""
+        importlib.import_module("lakeice_xr.store.metadata")
+        if "retrieve" in self.work.stages:
+            from lakeice_xr.stages.retrieve.pixels import load_method
+
+            load_method(self.work.context.settings.retrieval)
+
     def execute(self, cluster: ClusterSettings, reporter: Reporter) -> dict[str, list[int]]:
         """Do the work, and return the years in which each stage had any."""
         context, folder = self.work.context, self.work.context.folder
         if not folder.exists():
             context.remember()
+        warm_up = self._warm_up if context.domain.cells.size <= PIXEL_CHUNK else None
         with (
             Locks(folder.locks, reporter.say) as locks,
-            Driver(cluster, folder.path / "logs", reporter, locks.confirm) as driver,
+            Driver(cluster, folder.path / "logs", reporter, locks.confirm, warm_up) as driver,
         ):
             with self.work.cleanup:
                 for year in self.work.years:

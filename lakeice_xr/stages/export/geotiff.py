@@ -83,9 +83,11 @@ class DailyMaps:
         row, col = np.divmod(cells, GRID.size)
         self._places = row - box[0].start, col - box[1].start
         if layout == "strips":
-            fixed = self._background.copy()
-            fixed[np.unique(self._places[0])] = codes.NODATA
-            self._template = self._encode(fixed, sparse=True)
+            self._template = self._encode(np.full_like(self._background, codes.NODATA), sparse=True)
+            fixed = np.setdiff1d(np.arange(len(self._background)), self._places[0])
+            if fixed.size:  # each is given its first cell, as it is
+                unchanged = fixed, np.zeros_like(fixed), self._background[fixed, 0]
+                self._template = with_rows(self._template, self._background, *unchanged)
 
     def encode(self, states: NDArray[Any]) -> bytes:
         """Return the GeoTIFF that has `states` at the cells."""

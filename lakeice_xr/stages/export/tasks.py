@@ -36,6 +36,9 @@ ANCILLARY = "water_percent"
 #: Sizes as measured: of a whole map by layout, and what a cropped map takes beyond its share.
 _MAP_BYTES = {"strips": 945e3, "tiled": 350e3, "cog": 480e3}
 _HEADER_BYTES = 9e3
+#: The same for the time that a map of a small region takes.
+_MAP_SECONDS = {"strips": 0.002, "tiled": 0.2, "cog": 0.5}
+_FILE_SECONDS = 0.002
 #: A task costs dask about half as much as a map costs to write.
 _MAPS_PER_TASK = 8
 
@@ -121,12 +124,14 @@ def _box(domain: Domain, export: ExportSettings) -> Box:
     return GRID.box(domain.cells, rim=1) if export.extent == "region" else GRID.whole
 
 
+def _share_of_grid(context: Context) -> float:
+    rows, cols = _box(context.domain, context.settings.export)
+    return float((rows.stop - rows.start) * (cols.stop - cols.start) / GRID.size**2)
+
+
 def map_bytes(context: Context) -> float:
     """Return about how large one daily map is."""
-    export = context.settings.export
-    rows, cols = _box(context.domain, export)
-    share = (rows.stop - rows.start) * (cols.stop - cols.start) / GRID.size**2
-    return _HEADER_BYTES + share * _MAP_BYTES[export.layout]
+    return _HEADER_BYTES + _share_of_grid(context) * _MAP_BYTES[context.settings.export.layout]
 
 
 def export_verdict(context: Context, year: int) -> Verdict:
@@ -183,7 +188,8 @@ def export_job(context: Context, year: int, force: bool = False) -> Job | None:
             (outputs.staging / STYLE).replace(style)
         outputs.publish({file: entry for part in done for file, entry in part.items()})
 
-    return Job(tasks, finish)
+    seconds = _MAP_SECONDS[export.layout] * _share_of_grid(context) + _FILE_SECONDS
+    return Job(tasks, finish, seconds=len(files) * seconds)
 
 
 def ancillary_job(context: Context, locks: Locks, force: bool = False) -> Job | None:
@@ -199,7 +205,7 @@ def ancillary_job(context: Context, locks: Locks, force: bool = False) -> Job | 
     write = task(
         "geotiff", _write_water_percent, outputs.staged(WATER_PERCENT), context.domain_path, layout
     )
-    return Job([write], lambda done: outputs.publish({WATER_PERCENT: done[0]}))
+    return Job([write], lambda done: outputs.publish({WATER_PERCENT: done[0]}), seconds=0.2)
 
 
 def _require_ours(outputs: Outputs, files: set[str]) -> None:

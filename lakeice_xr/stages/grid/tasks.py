@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 #: By their number.
 Blocks = dict[int, StagedBlock]
+_SECONDS_TO_START, _SECONDS_PER_GRANULE, _SECONDS_PER_BLOCK = 1.0, 0.01, 0.05
 
 
 def grid_job(work: Work, plan: TbPlan, staging: Path, commit: Callable[[Blocks], None]) -> Job:
@@ -73,7 +74,9 @@ def grid_job(work: Work, plan: TbPlan, staging: Path, commit: Callable[[Blocks],
     def finish(results: list[StagedBlock]) -> None:
         commit(blocks | dict(zip(tasks, results, strict=True)))
 
-    return Job(list(tasks.values()), finish)
+    count = sum(len(granules) for day in plan.days.values() for granules in day.values())
+    seconds = _SECONDS_TO_START + count * _SECONDS_PER_GRANULE + len(tasks) * _SECONDS_PER_BLOCK
+    return Job(list(tasks.values()), finish, seconds=seconds, may_crash=True)
 
 
 def _by_block(days: Iterable[str]) -> dict[int, list[str]]:

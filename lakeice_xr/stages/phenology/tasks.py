@@ -30,6 +30,7 @@ from lakeice_xr.store.recipes import changes
 from lakeice_xr.store.record import Record
 
 Entries = dict[str, Listed]
+_SECONDS_PER_WINTER, _SECONDS_PER_PIXEL, _SECONDS_PER_TASK = 0.05, 0.00005, 0.1
 
 
 def ice_record(folder: Folder) -> Record:
@@ -127,7 +128,9 @@ def phenology_job(context: Context, force: bool = False) -> Job | None:
             with suppress(OSError):
                 path.unlink()
 
-    return Job(tasks, finish)
+    per_winter = _SECONDS_PER_WINTER + seasons.domain.cells.size * _SECONDS_PER_PIXEL
+    undated = sum(force or not result_path(seasons, year).exists() for year in seasons.spans)
+    return Job(tasks, finish, seconds=undated * per_winter + len(tasks) * _SECONDS_PER_TASK)
 
 
 def _attributes(context: Context, record: Record) -> dict[str, str]:

@@ -28,11 +28,11 @@ from lakeice_xr.store.record import Span
 from lakeice_xr.store.shards import BLOCK_DAYS
 from lakeice_xr.store.window import Window, changed_tb
 from lakeice_xr.store.year import YearStore
-from lakeice_xr.variables import LEVELS, MIXTURE
+from lakeice_xr.variables import LEVELS, METHOD_INPUTS
 
 #: Lake pixels in one task: about 20 MB of each variable.
 PIXEL_CHUNK = 8192
-INPUTS = {"classic": ("tb",), "refined": MIXTURE}
+_SECONDS_PER_PIXEL = 0.0003
 
 
 def open_window(context: Context, year: int) -> Window:
@@ -176,7 +176,8 @@ def retrieve_job(context: Context, year: int, force: bool = False) -> Job | None
     mapped &= bool(window.stores[year].days)
     days = year_days(year, settings.days_before, settings.days_after)
     # A run on a neighbouring year may replace these stores while they are read.
-    spans = {v: Span.of(window.stores, v, days).pin(staging) for v in INPUTS[settings.method]}
+    inputs = METHOD_INPUTS[settings.method]
+    spans = {name: Span.of(window.stores, name, days).pin(staging) for name in inputs}
     if any(store.is_replaced() for store in window.stores.values()):
         return retrieve_job(context, year, force)
     retrieve = partial(
@@ -206,7 +207,7 @@ def retrieve_job(context: Context, year: int, force: bool = False) -> Job | None
     def finish(parts: list[Any]) -> None:
         commit_ice(folder, year, contents, parts)
 
-    return Job(tasks, finish)
+    return Job(tasks, finish, seconds=context.domain.cells.size * _SECONDS_PER_PIXEL)
 
 
 def _retrieve_chunk(
