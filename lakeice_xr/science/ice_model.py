@@ -68,8 +68,12 @@ def _ramp(values: Array | float, at_0: float, at_1: float) -> Array:
 
 def _student(offset: Array, scale: Array) -> Array:
     """Return the density of Student's t with 7 degrees of freedom, whose tails forgive outliers."""
-    falling = 1 / (1 + np.square(offset / scale) / 7)
-    return 0.385 / scale * np.square(np.square(falling))  # type: ignore[no-any-return]
+    value = np.square(offset / scale)
+    value /= 7  # in place, as each process works out 36 million of these
+    value += 1
+    np.square(np.square(np.reciprocal(value, out=value), out=value), out=value)
+    value *= 0.385 / scale
+    return value  # type: ignore[no-any-return]
 
 
 def _densities(c: Numbers) -> tuple[Array, Array]:
@@ -98,9 +102,10 @@ def _densities(c: Numbers) -> tuple[Array, Array]:
         weights = np.hstack([(1 - wet) * chance, wet * chance]).astype("f4")
         deep = _ramp(land, c.deep_snow_land_k, c.deep_frost_land_k)
         noises = c.snowed_noises * cold + c.deep_snow_noises * deep
-        darkened = (noises * noise * snowed).astype("f4")[:, None, None]
-        cases = _student(tb[..., None, None] + darkened - mean, scale[:, None, None])
-        density.append(weights @ cases + np.float32(c.stray_per_k))
+        darkened = (noises * noise * snowed).astype("f4")
+        for row in range(len(noise)):  # one at a time, they fit the processor's cache
+            cases = _student(tb[row, :, None, None] + darkened[row] - mean, scale[row])
+            density.append(weights @ cases + np.float32(c.stray_per_k))
     cloudless = (1 - c.cloud_share) * _student(tb - c.water_tb_k, noise)
     return np.reshape(density, (-1, 2, LANES)), np.tile(cloudless.ravel(), classes.LAND_K.size)
 

@@ -10,7 +10,8 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Iterator
+from functools import lru_cache
+from itertools import pairwise
 from typing import BinaryIO
 
 import google_crc32c
@@ -94,15 +95,21 @@ def _rows(array: Array) -> Array:
     return array.view(f"V{array.shape[1] * array.itemsize}")[:, 0]
 
 
-def _by_tile(cells: Array) -> Iterator[tuple[int, Array, Array]]:
-    """Yield each chunk's number, which of `cells` it holds, and their places in it."""
+def _by_tile(cells: Array) -> list[tuple[int, Array, Array]]:
+    """Return each chunk's number, which of `cells` it holds, and their places in it."""
+    return _tiles_of(cells.astype(np.int64).tobytes())
+
+
+@lru_cache(maxsize=2)  # a task takes the same cells from dozens of shards
+def _tiles_of(packed_cells: bytes) -> list[tuple[int, Array, Array]]:
+    cells = np.frombuffer(packed_cells, np.int64)
     row, col = np.divmod(cells, GRID.size)
     tile = (row // TILE * _TILES + col // TILE).astype(np.uint16)
     order = np.argsort(tile, kind="stable")
     tile, inside = tile[order], (row % TILE * TILE + col % TILE)[order]
     starts = np.flatnonzero(np.diff(tile.astype(np.intp), prepend=-1)).tolist()
-    for start, stop in zip(starts, [*starts[1:], cells.size], strict=False):
-        yield int(tile[start]), order[start:stop], inside[start:stop]
+    ends = pairwise([*starts, cells.size])
+    return [(int(tile[start]), order[start:stop], inside[start:stop]) for start, stop in ends]
 
 
 def _with_crc(data: bytes) -> bytes:

@@ -86,9 +86,14 @@ def year_result(seasons: Seasons, year: int, force: bool) -> YearResult:
 def analyse(seasons: Winters, year: int) -> YearResult:
     """Date one ice year from its states, some whole lakes at a time."""
     domain = seasons.domain
-    ids, lake, sizes = np.unique(domain.lake_id, return_inverse=True, return_counts=True)
-    load = sizes + _LAKE_PIXELS
-    batch = ((load.cumsum() - load) // BATCH_PIXELS)[lake]
+    ids, first, lake, sizes = np.unique(
+        domain.lake_id, return_index=True, return_inverse=True, return_counts=True
+    )
+    # Lakes that lie near each other share a batch, so that few chunks of the store are read twice.
+    down_the_map = np.argsort(first)
+    load = sizes[down_the_map] + _LAKE_PIXELS
+    batch_of_lake = ((load.cumsum() - load) // BATCH_PIXELS)[np.argsort(down_the_map)]
+    batch = batch_of_lake[lake]
     largest = np.argsort(-sizes, kind="stable")[: seasons.settings.daily_lakes]
     of_pixels, of_lakes, covers = [], [], []
     for number in np.unique(batch):
@@ -99,19 +104,20 @@ def analyse(seasons: Winters, year: int) -> YearResult:
         of_lakes.append(lakes.dates(domain.mask.pixels_in(lakes.ids)))
         listed = np.isin(lakes.ids, ids[largest])
         covers.append(np.stack([lakes.fraction[listed], *lakes.band(listed)], 1))
-    cover = np.concatenate(covers)[np.argsort(np.argsort(largest))]
+    cover = np.concatenate(covers)[np.argsort(np.lexsort((largest, batch_of_lake[largest])))]
     steps = np.rint(cover[:, :, season.calendar.inside] * FRACTION_STEPS)
     daily = {
         "lake_id": ids[largest],
         "day": season.calendar.days[season.calendar.inside],
         "steps": np.nan_to_num(steps, nan=-1).astype(np.int16),
     }
-    place = np.argsort(np.argsort(batch, kind="stable"))
-    pixels = {name: values[place] for name, values in _joined(of_pixels).items()}
+    pixels = _joined(of_pixels, batch)
     for name in PIXEL_DATES:  # in a map, 0 would pass for a date beyond doubt
         pixels[f"{name}_doubt"][pixels[name] == MISSING] = -1
-    return YearResult(year, pixels, _joined(of_lakes), daily)
+    return YearResult(year, pixels, _joined(of_lakes, batch_of_lake), daily)
 
 
-def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def _joined(parts: list[dict[str, Array]], batch: Array) -> dict[str, Array]:
+    """Put the batches' values back in their order, given the `batch` that each went into."""
+    place = np.argsort(np.argsort(batch, kind="stable"))
+    return {name: np.concatenate([part[name] for part in parts])[place] for name in parts[0]}
