@@ -41,6 +41,20 @@ class Model(NamedTuple):
         return tables
 
 
+class Days(NamedTuple):
+    """What the model is told of one pixel. Each array has a value for every day."""
+
+    observation: Array
+    kind_of_day: Array
+    """These two index the model's tables."""
+    season: Array
+    """From 0 to 1. It scales the chance that open water takes on any ice."""
+    shore_ice: Array
+    """It is added to a cover under a half."""
+    storm_starts: Array
+    storm_lasts: float
+
+
 _DENSITIES_AT = (START + 1) * LANES
 _CHANGES_AT = _DENSITIES_AT + (classes.UNOBSERVED + 1) * 2 * LANES
 _CLEAR_AT = _CHANGES_AT + int(np.prod([axis.size for axis in classes.DAYS])) * 2 * LANES * LANES
@@ -70,28 +84,20 @@ def _times_matrix(vectors: Array, table: Array, start: int) -> tuple[Any, Any]:
 
 
 @helper
-def posterior(
-    model: Model,
-    observation: Array,
-    kind_of_day: Array,
-    season: Array,
-    shore_ice: Array,
-    storm_starts: Array,
-    storm_lasts: float,
-    out: Array,
-) -> None:
-    """Fill `out` (3, day) with the concentration, and the probabilities of ice and of fair water.
+def forward(model: Model, days: Days, start: int, stop: int, so_far: Array) -> None:
+    """Fill `so_far` (day, weather, surface) with each state's probability, given the days up to it.
 
-    `observation` and `kind_of_day` index the model's tables. `season`, from 0 to 1, scales each
-    day's chance that open water takes on any ice. `shore_ice` is added to a cover under a half.
+    It goes from `start`, before which it is already filled, up to `stop`.
     """
     surfaces, densities, changes, _ = model
-    forward, now = np.empty((season.size, 2, LANES), np.float32), np.empty((2, LANES), np.float32)
-    water = load(surfaces, IS_WATER)
+    observation, kind_of_day, season, _, storm_starts, storm_lasts = days
+    now, water = np.empty((2, LANES), np.float32), load(surfaces, IS_WATER)
     lasts, not_lasts = spread(storm_lasts), spread(1 - storm_lasts)
 
     fair, storm = load(surfaces, START), spread(0)
-    for day in range(season.size):
+    if start:
+        fair, storm = load(so_far, 2 * (start - 1) + FAIR), load(so_far, 2 * (start - 1) + STORM)
+    for day in range(start, stop):
         starts, not_starts = spread(storm_starts[day]), spread(1 - storm_starts[day])
         store(now, FAIR, fair * not_starts + storm * not_lasts)
         store(now, STORM, fair * starts + storm * lasts)
@@ -103,18 +109,34 @@ def posterior(
         storm = (storm + water * spread(held_storm)) * load(densities, 2 * observation[day] + STORM)
         scale = spread(1 / total(fair + storm))
         fair, storm = fair * scale, storm * scale
-        store(forward, 2 * day + FAIR, fair)
-        store(forward, 2 * day + STORM, storm)
+        store(so_far, 2 * day + FAIR, fair)
+        store(so_far, 2 * day + STORM, storm)
+
+
+@helper
+def backward(model: Model, days: Days, start: int, stop: int, so_far: Array, out: Array) -> None:
+    """Fill `out` (3, day) with the concentration, and the probabilities of ice and of fair water.
+
+    It goes from `stop`, after which no day may be observed, back to `start`.
+    """
+    surfaces, densities, changes, _ = model
+    observation, kind_of_day, season, shore_ice, storm_starts, storm_lasts = days
+    now, water = np.empty((2, LANES), np.float32), load(surfaces, IS_WATER)
+    lasts, not_lasts = spread(storm_lasts), spread(1 - storm_lasts)
 
     fair = storm = spread(1)
-    for day in range(season.size - 1, -1, -1):
-        in_fair = load(forward, 2 * day + FAIR) * fair
-        both = in_fair + load(forward, 2 * day + STORM) * storm
+    informed = False
+    for day in range(stop - 1, start - 1, -1):
+        in_fair = load(so_far, 2 * day + FAIR) * fair
+        both = in_fair + load(so_far, 2 * day + STORM) * storm
         scale = spread(1 / total(both))
         ice = load(surfaces, CONCENTRATION) + load(surfaces, IS_SPARSE) * spread(shore_ice[day])
         out[CONCENTRATION, day] = total(both * scale * ice)
         out[IS_ICE, day] = total(both * scale * load(surfaces, IS_ICE))
         out[FAIR_WATER, day] = total(in_fair * scale * water)
+        informed |= observation[day] != classes.UNOBSERVED
+        if not informed:  # the days after the last observation tell nothing of those before
+            continue
         store(now, FAIR, fair * scale * load(densities, 2 * observation[day] + FAIR))
         store(now, STORM, storm * scale * load(densities, 2 * observation[day] + STORM))
         a, b = _times_matrix(now, changes, (2 * kind_of_day[day] + 1) * LANES)

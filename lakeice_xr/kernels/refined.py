@@ -16,6 +16,7 @@ from lakeice_xr import codes
 from lakeice_xr.arrays import Array
 from lakeice_xr.kernels import classes, hmm, mtt
 from lakeice_xr.kernels.jit import c_function, helper
+from lakeice_xr.kernels.lanes import LANES
 from lakeice_xr.kernels.numbers import Numbers
 from lakeice_xr.kernels.water import first_guess, humid_air, is_dry, refit
 
@@ -95,7 +96,7 @@ def _estimate(
     c: Any,
     model: hmm.Model,
 ) -> Array:
-    """Return the rows of `hmm.posterior`. `references` are the t test's levels of water by sensor.
+    """Return the rows of `hmm.backward`. `references` are the t test's levels of water by sensor.
 
     The land's running mean stands for the season, and its daily value for the day's weather.
     """
@@ -117,6 +118,8 @@ def _estimate(
     lasts = 1 - 1 / c.storm_days
 
     seen = np.full(n, classes.UNOBSERVED)
+    told = hmm.Days(seen, kinds, calendar[AUTUMN], shore, starts, lasts)
+    observed, so_far = np.flatnonzero(tb > 0), np.empty((n, 2, LANES), np.float32)
     for again in (True, False):
         for day in range(n):
             if tb[day] > 0:
@@ -127,7 +130,10 @@ def _estimate(
                 today = land[day] if land[day] > c.least_land_k else season_land[day]
                 seen[day] = classes.observation(today, noise[day], c.water_tb_k + scaled)
                 clear[day] = model.clear[seen[day]]
-        hmm.posterior(model, seen, kinds, calendar[AUTUMN], shore, starts, lasts, found)
+        # The first round serves only the observed days, and the second reuses those before them.
+        first, stop = observed[0], observed[-1] + 1 if again else n
+        hmm.forward(model, told, 0 if again else first, stop, so_far)
+        hmm.backward(model, told, first if again else 0, stop, so_far, found)
         for k in range(references.size if again else 0):
             own = np.where(sensor == k, tb, np.nan)
             refit(own, level, noise, season_land, clear, found[hmm.FAIR_WATER], c)
