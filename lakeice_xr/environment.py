@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import errno
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -47,6 +49,16 @@ def writing_netcdf(path: Path) -> Iterator[None]:
         ) from None
     except RuntimeError as error:  # all that it says of a full disk
         raise OSError(errno.EIO, f"could not be written ({error})", str(path)) from None
+
+
+def seldom_search_old_objects() -> None:
+    """Spare a process of our own most of the garbage collector's passes through all its objects.
+
+    Libraries and lists of granules are millions of objects that last, so those passes take seconds
+    and find little. Recent objects, such as a granule's arrays, are collected as often as before.
+    """
+    gc.set_threshold(*gc.get_threshold()[:2], 1000)
+    atexit.register(gc.freeze)
 
 
 def draw_only_to_files() -> None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
-import gc
 import importlib
 import io
 import signal
@@ -12,7 +10,7 @@ import warnings
 from types import FrameType
 
 from lakeice_xr.cli.app import app
-from lakeice_xr.environment import draw_only_to_files
+from lakeice_xr.environment import draw_only_to_files, seldom_search_old_objects
 from lakeice_xr.errors import LakeIceError, UsageError
 
 # Each module adds its commands.
@@ -37,10 +35,7 @@ def main() -> None:
     """Run the command line, turning expected failures into a message and an exit status."""
     signal.signal(signal.SIGTERM, _terminate)
     draw_only_to_files()
-    # Libraries and lists of granules are millions of objects that last as long as the command.
-    # Searching them for garbage, again and again and once more at the end, would take seconds.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    seldom_search_old_objects()
     warnings.formatwarning = _plain_warning  # type: ignore[assignment]
     if isinstance(sys.stdout, io.TextIOWrapper):  # TOML and CSV are UTF-8 in any locale
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

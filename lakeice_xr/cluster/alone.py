@@ -1,8 +1,7 @@
-"""Computing tasks without a cluster, for work that takes less time than a cluster takes to start."""
+"""Computing tasks without a cluster, for work that is done sooner than one could start."""
 
 from __future__ import annotations
 
-import gc
 import importlib
 import os
 import pickle
@@ -18,6 +17,7 @@ from dask.delayed import Delayed
 from dask.local import get_sync
 
 from lakeice_xr.cluster.worker import follow_driver, launch
+from lakeice_xr.environment import seldom_search_old_objects
 
 _TASKS, _RESULTS = "tasks.pickle", "results.pickle"
 
@@ -40,7 +40,7 @@ def compute_apart(tasks: list[Delayed], meanwhile: Callable[[], None]) -> list[A
         process = launch(__name__, name, str(os.getpid()), stdin=nowhere, output=nowhere)
         try:
             meanwhile()
-            failed = process.wait()
+            failed = process.wait() != 0 or not (folder / _RESULTS).exists()
         finally:
             process.kill()
             process.wait()
@@ -48,7 +48,7 @@ def compute_apart(tasks: list[Delayed], meanwhile: Callable[[], None]) -> list[A
 
 
 def _import_pyresample_alone() -> None:
-    """Hide two optional libraries from pyresample. They take long to load, and arrays need neither."""
+    """Hide two optional libraries from pyresample. They load slowly, and gridding needs neither."""
     hidden: dict[str, Any] = dict.fromkeys(("xarray", "dask.array"))
     sys.modules.update(hidden)
     with suppress(ImportError):  # a release that does need them is imported as usual, later
@@ -59,7 +59,7 @@ def _import_pyresample_alone() -> None:
 
 def _main(folder: Path, driver: int) -> None:
     follow_driver(driver)
-    gc.disable()  # this process lives for a second or two, most of which goes into imports
+    seldom_search_old_objects()
     _import_pyresample_alone()
     results = compute_here(pickle.loads((folder / _TASKS).read_bytes()))
     (folder / _RESULTS).write_bytes(pickle.dumps(results))

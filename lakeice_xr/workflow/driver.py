@@ -1,6 +1,6 @@
 """Runs steps on a dask cluster. Every step that is ready is submitted, so that years overlap.
 
-The first few seconds of work on a small region are done without one, as it takes that long to start.
+The first few seconds of work on a small region are done without a cluster, which starts slowly.
 """
 
 from __future__ import annotations

@@ -73,7 +73,7 @@ def test_a_folder_from_slurm_says_how_to_run_it_here(cli, out, tmp_path, monkeyp
     monkeypatch.setenv("PATH", str(tmp_path))
     assert cli("grid", out, "--set", "cluster.kind=slurm")[0] == 0
     assert "has no sbatch" in cli("status", out)[1]
-    monkeypatch.setattr("lakeice_xr.workflow.driver._has_client", lambda: False)
+    monkeypatch.setattr("lakeice_xr.workflow.driver.current_client", lambda: None)
     with (
         pytest.raises(li.LakeIceError, match=r"no sbatch.*--workers 4"),
         Driver(ClusterSettings(kind="slurm"), tmp_path, Reporter(quiet=True)) as driver,

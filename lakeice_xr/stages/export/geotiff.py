@@ -83,7 +83,8 @@ class DailyMaps:
         row, col = np.divmod(cells, GRID.size)
         self._places = row - box[0].start, col - box[1].start
         if layout == "strips":
-            self._template = self._encode(np.full_like(self._background, codes.NODATA), sparse=True)
+            blank = np.broadcast_to(np.int16(codes.NODATA), self._background.shape)
+            self._template = self._encode(blank, sparse=True)
             fixed = np.setdiff1d(np.arange(len(self._background)), self._places[0])
             if fixed.size:  # each is given its first cell, as it is
                 unchanged = fixed, np.zeros_like(fixed), self._background[fixed, 0]
