@@ -59,7 +59,22 @@ def random_table(seed):
     st.sampled_from([None, 100.0, 3000.0, 80_000.0]),
 )
 def test_the_kernel_agrees_with_the_reference(seed, latitude, options, lake_km2):
-    table, settings = random_table(seed), li.RetrievalSettings(**options)
+    assert_agrees(random_table(seed), li.RetrievalSettings(**options), latitude, lake_km2)
+
+
+@pytest.mark.parametrize(
+    ("first", "last"),
+    [("2003-01-01", "2004-01-05"), ("2004-11-01", "2004-11-01"), ("2004-09-20", "2004-12-10")],
+)
+def test_days_before_and_after_a_short_record_agree_with_the_reference(first, last):
+    lake = xr.where(FROZEN, 215.0, 138.0) + np.random.default_rng(0).normal(0, 8, DAYS.size)
+    table = pd.DataFrame({"lake": lake, "land": LAND, "share": 0.5}, DAYS).astype("f4")
+    table = table.astype(float)[first:last].reindex(DAYS).assign(sensor="AMSR2")
+    assert np.isfinite(assert_agrees(table, li.RetrievalSettings(), 62.0, 100.0)).all()
+
+
+def assert_agrees(table, settings, latitude, lake_km2):
+    """Compare the kernel with the slow reference on 2004, and return the probability of ice."""
     expected = refined_reference.retrieve_year(table, 2004, settings, latitude, lake_km2)
     state, probability, concentration = expected
     given = table.rename_axis("time").to_xarray().set_coords("sensor")
@@ -76,6 +91,7 @@ def test_the_kernel_agrees_with_the_reference(seed, latitude, options, lake_km2)
     np.testing.assert_allclose(found.ice_concentration, concentration, atol=2e-3)
     sure = ~(np.abs(np.abs(probability - 0.5)[:, None] - [0, 0.3]) < 2e-3).any(1)
     np.testing.assert_array_equal(found.ice_state[sure], state[sure])
+    return probability
 
 
 def test_a_narrow_lake_is_right_where_its_raw_tb_is_not():
