@@ -10,7 +10,6 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from dask.delayed import Delayed
@@ -19,7 +18,8 @@ from dask.local import get_sync
 from lakeice_xr.cluster.worker import follow_driver, launch
 from lakeice_xr.environment import seldom_search_old_objects
 
-_TASKS, _RESULTS = "tasks.pickle", "results.pickle"
+#: The exit status of a process that has written its results. A library may end one with 0.
+_DONE = 100
 
 
 def compute_here(tasks: list[Delayed]) -> list[Any]:
@@ -34,17 +34,19 @@ def compute_apart(tasks: list[Delayed], meanwhile: Callable[[], None]) -> list[A
     Return None if that fails in any way. A cluster can then try again, as it knows how to replace
     a worker that crashes, and how to report an error.
     """
-    with tempfile.TemporaryDirectory(prefix="lakeice-") as name:
-        folder, nowhere = Path(name), subprocess.DEVNULL
-        (folder / _TASKS).write_bytes(pickle.dumps(tasks))
-        process = launch(__name__, name, str(os.getpid()), stdin=nowhere, output=nowhere)
+    with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as found:
+        pickle.dump(tasks, given)
+        given.seek(0)
+        driver = str(os.getpid())
+        process = launch(__name__, driver, stdin=given, stdout=found, stderr=subprocess.DEVNULL)
         try:
             meanwhile()
-            failed = process.wait() != 0 or not (folder / _RESULTS).exists()
+            status = process.wait()
         finally:
             process.kill()
             process.wait()
-        return None if failed else pickle.loads((folder / _RESULTS).read_bytes())
+        found.seek(0)
+        return pickle.load(found) if status == _DONE else None
 
 
 def _import_pyresample_alone() -> None:
@@ -57,14 +59,19 @@ def _import_pyresample_alone() -> None:
         del sys.modules[name]
 
 
-def _main(folder: Path, driver: int) -> None:
-    follow_driver(driver)
+def _main() -> None:
+    """Take the tasks from standard input, and make their results all that standard output holds."""
+    output = os.dup(1)
+    os.dup2(2, 1)
+    follow_driver(int(sys.argv[1]))
     seldom_search_old_objects()
     _import_pyresample_alone()
-    results = compute_here(pickle.loads((folder / _TASKS).read_bytes()))
-    (folder / _RESULTS).write_bytes(pickle.dumps(results))
-    os._exit(0)
+    results = compute_here(pickle.load(sys.stdin.buffer))
+    with os.fdopen(output, "wb") as file:
+        file.seek(0)
+        pickle.dump(results, file)
+    os._exit(_DONE)
 
 
 if __name__ == "__main__":
-    _main(Path(sys.argv[1]), int(sys.argv[2]))
+    _main()

@@ -35,7 +35,7 @@ def connect(settings: ClusterSettings, *, log_dir: Path, say: Say) -> Iterator[C
     elif current := current_client():
         yield _borrow(current, say)
     else:
-        with _unwinding_on_signals(), start(settings, log_dir=log_dir, say=say) as connection:
+        with unwinding_on_signals(), start(settings, log_dir=log_dir, say=say) as connection:
             yield connection
 
 
@@ -53,7 +53,7 @@ def start(
 
 
 @contextmanager
-def _unwinding_on_signals() -> Iterator[None]:
+def unwinding_on_signals() -> Iterator[None]:
     """Let SIGTERM and a closed terminal cancel jobs, where they would end Python on the spot."""
 
     def unwind(number: int, frame: object) -> None:

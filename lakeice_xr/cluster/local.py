@@ -42,7 +42,8 @@ class _Workers:
         self.deaths = 0
 
     def spawn(self) -> subprocess.Popen[bytes]:
-        return launch("lakeice_xr.cluster.worker", stdin=subprocess.PIPE, output=self.log)
+        module = "lakeice_xr.cluster.worker"
+        return launch(module, stdin=subprocess.PIPE, stdout=self.log, stderr=self.log)
 
     def instruct(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin

@@ -18,7 +18,7 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 from lakeice_xr.environment import seldom_search_old_objects
 
@@ -47,18 +47,14 @@ WORKER_ENVIRONMENT = {
 }
 
 
-def launch(
-    module: str, *arguments: str, stdin: int, output: IO[bytes] | int
-) -> subprocess.Popen[bytes]:
+def launch(module: str, *arguments: str, **streams: Any) -> subprocess.Popen[bytes]:
     """Run a module in a worker's environment, with the packages that this process sees."""
     path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     return subprocess.Popen(
         [sys.executable, "-P", "-X", "faulthandler", "-m", module, *arguments],
         env=os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": path},
-        stdin=stdin,
-        stdout=output,
-        stderr=output,
         bufsize=0,
+        **streams,
     )
 
 

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from lakeice_xr.cluster import Connection, connect
 from lakeice_xr.cluster.alone import compute_apart, compute_here
-from lakeice_xr.cluster.choosing import current_client
+from lakeice_xr.cluster.choosing import current_client, unwinding_on_signals
 from lakeice_xr.errors import LakeIceError, UsageError
 from lakeice_xr.settings import validated
 from lakeice_xr.settings.cluster import ClusterSettings
@@ -154,7 +154,13 @@ class Driver:
         self._seconds_alone += job.seconds / job.share
         if self._seconds_alone > CLUSTER_START_S:
             return None
-        return compute_apart(job.tasks, self._warm_up) if job.may_crash else compute_here(job.tasks)
+        self._stack.enter_context(unwinding_on_signals())
+        # The caller may have made errors of the libraries' warnings, which workers pass over.
+        with suppress(Warning, FloatingPointError):
+            if job.may_crash:
+                return compute_apart(job.tasks, self._warm_up)
+            return compute_here(job.tasks)
+        return None
 
     def _submit(self, step: Step, job: Job, priority: int) -> None:
         if self._connection is None:

@@ -4,7 +4,9 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
+import warnings
 from operator import add, truediv
 
 import psutil
@@ -74,6 +76,11 @@ def test_results_come_in_order_from_here_and_from_another_process():
     assert (seven, three, waited) == (7, 3, [True]) and process != os.getpid()
 
 
+def test_what_a_library_prints_does_not_spoil_the_results():
+    tasks = [task("noise", os.write, 1, b"noise"), task("two", int, "2")]
+    assert compute_apart(tasks, lambda: None) == [5, 2]
+
+
 @pytest.mark.parametrize("call", [(truediv, 1, 0), (os._exit, 3), (os._exit, 0)])
 def test_a_process_that_fails_gives_no_result(call):
     assert compute_apart([task("fails", *call)], lambda: None) is None
@@ -111,15 +118,42 @@ def test_a_new_day_starts_no_worker_and_gives_a_clusters_result(made, tmp_path, 
     scene.assert_same_result(out, made / "clean")
 
 
+@pytest.mark.filterwarnings("error:old-fashioned")
+def test_a_warning_that_the_caller_made_an_error_is_left_to_a_worker(tmp_path):
+    done, settings = [], ClusterSettings(workers=1)
+    job = Job([task("warns", warnings.warn, "old-fashioned")], done.extend, seconds=0.1)
+    with Driver(settings, tmp_path, Reporter(quiet=True), warm_up=lambda: None) as driver:
+        driver.run([Step("any", 0, lambda: job)])
+    assert done == [None]
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_to_a_script_leaves_no_lock_and_no_file(made, tmp_path, number):
+    out, temporary = shutil.copytree(made / "out", tmp_path / "out"), tmp_path / "tmp"
+    temporary.mkdir()
+    script = f"import lakeice_xr as li; li.run(output={str(out)!r})"
+    environment = os.environ | {"TMPDIR": str(temporary)}
+    with psutil.Popen([sys.executable, "-c", script], env=environment) as run:
+        readers_of(run)
+        run.send_signal(number)
+        assert run.wait() == 128 + number
+    assert not list(out.glob("cache/locks/*")) and not list(temporary.iterdir())
+
+
+def readers_of(run):
+    while not (readers := run.children()):
+        assert run.poll() is None
+        time.sleep(0.005)
+    return readers
+
+
 @pytest.mark.system
 def test_the_reader_of_a_new_day_is_killed_and_a_cluster_takes_over(made, tmp_path):
     out = shutil.copytree(made / "out", tmp_path / "out")
     command = scene.command("run", out, "--workers", 1)
     with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as run:
-        while not (readers := run.children()):
-            assert run.poll() is None
-            time.sleep(0.005)
-        readers[0].send_signal(signal.SIGKILL)
+        readers_of(run)[0].send_signal(signal.SIGKILL)
         text = run.communicate()[0]
     assert run.returncode == 0 and STARTED in text, text
     scene.assert_same_result(out, made / "clean")
