@@ -150,6 +150,11 @@ def test_the_cover_follows_whatever_the_user_has_changed(stored):
         assert cover(dataset.assign(ice_state=state.where(east))) == 0
 
 
+def test_a_great_lake_never_swells_a_batch():
+    first_pixels, sizes = np.array([30, 0, 20, 10]), np.array([100, 9000, 15_000, 7000])
+    assert year_result._batches(first_pixels, sizes).tolist() == [1, 0, 1, 0]
+
+
 def test_dating_a_few_lakes_at_a_time_changes_nothing(tmp_path, monkeypatch):
     lakes = records.domain_of(*(("", 1600 + row, 1400, [100] * (row + 1)) for row in range(4)))
     lakes.mask.lake_id[:] = lakes.mask.lake_id[::-1].copy()  # so that ids and cells differ in order

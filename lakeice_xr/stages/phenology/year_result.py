@@ -19,7 +19,7 @@ RULES = 2
 #: Raised whenever a year's result gains a part. Unlike RULES, it makes no files stale.
 PARTS = 2
 FRACTION_STEPS = 10_000
-#: About so many pixels are dated at once. The whole hemisphere would take over 600 MB.
+#: At most so many pixels are dated at once, or one lake. The hemisphere would take over 600 MB.
 BATCH_PIXELS = 16_384
 #: A lake's daily sums and bounds take as much memory as so many pixels do.
 _LAKE_PIXELS = 10
@@ -89,10 +89,7 @@ def analyse(seasons: Winters, year: int) -> YearResult:
     ids, first, lake, sizes = np.unique(
         domain.lake_id, return_index=True, return_inverse=True, return_counts=True
     )
-    # Lakes that lie near each other share a batch, so that few chunks of the store are read twice.
-    down_the_map = np.argsort(first)
-    load = sizes[down_the_map] + _LAKE_PIXELS
-    batch_of_lake = ((load.cumsum() - load) // BATCH_PIXELS)[np.argsort(down_the_map)]
+    batch_of_lake = _batches(first, sizes)
     batch = batch_of_lake[lake]
     largest = np.argsort(-sizes, kind="stable")[: seasons.settings.daily_lakes]
     of_pixels, of_lakes, covers = [], [], []
@@ -115,6 +112,17 @@ def analyse(seasons: Winters, year: int) -> YearResult:
     for name in PIXEL_DATES:  # in a map, 0 would pass for a date beyond doubt
         pixels[f"{name}_doubt"][pixels[name] == MISSING] = -1
     return YearResult(year, pixels, _joined(of_lakes, batch_of_lake), daily)
+
+
+def _batches(first_pixels: Array, sizes: Array) -> Array:
+    """Return each lake's batch. Lakes go down the map, so that few chunks are read twice."""
+    batches, number, load = np.empty(sizes.size, int), 0, 0
+    for lake in np.argsort(first_pixels):
+        own = sizes[lake] + _LAKE_PIXELS
+        if load + own > BATCH_PIXELS:
+            number, load = number + 1, 0
+        batches[lake], load = number, load + own
+    return batches
 
 
 def _joined(parts: list[dict[str, Array]], batch: Array) -> dict[str, Array]:
