@@ -8,6 +8,7 @@ pipe: on Windows, loading a library such as numpy hangs while one does.
 from __future__ import annotations
 
 import asyncio
+import gc
 import importlib
 import json
 import os
@@ -19,8 +20,6 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-from lakeice_xr.environment import seldom_search_old_objects
 
 LOOPBACK = "127.0.0.1"
 
@@ -97,9 +96,11 @@ async def _serve(address: str, tls: dict[str, str] | None) -> None:
 def main() -> None:
     """Load dask while the driver starts its scheduler, then work for it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
-    seldom_search_old_objects()
+    gc.disable()  # imports make much that lasts and little garbage
     for library in ("numpy", "distributed"):
         importlib.import_module(library)
+    gc.freeze()
+    gc.enable()
     if line := sys.stdin.readline():  # empty if the driver has gone already
         orders = json.loads(line)
         follow_driver(orders.pop("driver"))
