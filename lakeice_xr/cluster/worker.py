@@ -69,7 +69,7 @@ def _end_after(pid: int) -> None:
         driver = psutil.Process(pid)
         while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
-    os._exit(1)
+    os._exit(0)
 
 
 async def _serve(address: str, tls: dict[str, str] | None) -> None:

@@ -36,7 +36,7 @@ ANCILLARY = "water_percent"
 #: Sizes as measured: of a whole map by layout, and what a cropped map takes beyond its share.
 _MAP_BYTES = {"strips": 945e3, "tiled": 350e3, "cog": 480e3}
 _HEADER_BYTES = 9e3
-#: The same for the time that a map of a small region takes.
+#: Rough guesses of a map's time, when the region is small: by layout, and for any file.
 _MAP_SECONDS = {"strips": 0.002, "tiled": 0.2, "cog": 0.5}
 _FILE_SECONDS = 0.002
 #: A task costs dask about half as much as a map costs to write.
